@@ -1,0 +1,35 @@
+project(
+  'rqs', 'c', 'cython',
+  meson_version: '>=1.1',
+  default_options: ['buildtype=release', 'c_std=c11'],
+)
+
+py = import('python').find_installation(pure: false)
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+libm = meson.get_compiler('c').find_library('m', required: false)
+checked = get_option('boundscheck') ? 'True' : 'False'
+
+py.extension_module(
+  '_core',
+  'rqs/_core.pyx',
+  cython_args: [
+    '-3',
+    '-Xboundscheck=' + checked,
+    '-Xinitializedcheck=' + checked,
+    '-Xwraparound=False',
+    '-Xcdivision=True',
+  ],
+  dependencies: [openmp, libm],
+  subdir: 'rqs',
+  install: true,
+)
+
+install_subdir(
+  'rqs',
+  install_dir: py.get_install_dir(),
+  install_tag: 'python-runtime',
+  exclude_files: ['_core.pyx'],
+  exclude_directories: [
+    '_kernels', '__pycache__', '_linear/__pycache__', 'galahad/__pycache__', 'optimize/__pycache__',
+  ],
+)

@@ -1,0 +1,131 @@
+"""What is known about the multiplier, and the safeguard on the next shift.
+
+With e the leftmost eigenvalue of (H, M) on the null space of A, the bounds are
+
+    pole <= max(0, -e) <= definite        and        lower <= multiplier <= upper.
+"""
+
+import math
+
+from . import _core
+from ._problem import Problem
+from ._types import EPS
+
+_NEGLIGIBLE = 1e-100  # a shift this far below the size of H stands for zero
+_INSIDE = 0.01  # least part of the bracket by which a safeguarded shift lies above its lower end
+_GROWTH = 16.0
+
+
+class Bracket:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._pencil = problem, problem.pencil
+        self.lower, self.upper = self._pencil.pole, math.inf
+        self.negligible = _NEGLIGIBLE * (self._pencil.H_norm or 1.0) / self._pencil.M_max
+        self.noise = 0.0  # how far rounding blurs the pole
+        self.doubted = False  # whether a factorization failed since the last eigenvector estimate
+        self._caution = 1.0
+        self._tried: list[float] = []
+
+    @property
+    def pole(self) -> float:
+        return self._pencil.pole
+
+    @property
+    def definite(self) -> float:
+        return self._pencil.definite
+
+    @property
+    def margin(self) -> float:
+        """How close to the pole a shift may be. The hard case ends at this distance."""
+        tolerance = min(self._problem.stop_hard, self._problem.stop_normal)
+        return self._caution * (tolerance / 4 * self.pole + self.noise + self.negligible)
+
+    def estimate(self) -> None:
+        """Bound the multiplier by |c| / (lambda + largest) <= |x| <= |c| / (lambda - definite)."""
+        pencil, target = self._pencil, self._problem.target
+        length = _core.Matrix(pencil.n, pencil.n).norm(self._problem.c)
+        if pencil.M_min > 0:
+            rise = self._balance(length / math.sqrt(pencil.M_min))
+            self.upper = min(self.upper, (self.definite + rise) * (1 + 1e-8))
+        # Constraints may remove any part of c.
+        if pencil.m or not length:
+            return
+        length /= math.sqrt(pencil.M_max)
+        if pencil.H_max <= 0:
+            self.raise_lower(self._balance(length))
+        elif pencil.M_min > 0:
+            rate = pencil.M_min / pencil.H_max
+            if 0 < length * rate < math.inf:
+                self.raise_lower(_core.taylor_root(target, 0.0, length * rate, rate))
+
+    def _balance(self, length: float) -> float:
+        """The multiplier at which length / multiplier meets the target."""
+        target = self._problem.target
+        if target.radius or not length:
+            return length / (target.radius or 1.0)
+        logarithm = (math.log(length) + target.power * math.log(target.sigma)) / (1 + target.power)
+        return math.exp(min(logarithm, 709.0))
+
+    def raise_lower(self, bound: float) -> None:
+        self.lower = max(self.lower, min(bound, self.upper))
+
+    def raise_pole(self, bound: float) -> None:
+        bound = min(bound, self.definite)
+        if bound > self.pole + _GROWTH * self.margin:
+            self._caution = 1.0
+        self._pencil.pole = max(self.pole, bound)
+        self.lower = max(self.lower, self.pole)
+
+    def record_factorization(self, shift: float, definite: bool) -> None:
+        self._tried.append(shift)
+        if definite:
+            return
+        self.doubted = True
+        if shift <= self.pole + 2 * self.margin and shift > 0:
+            self._caution *= _GROWTH
+        self.raise_pole(shift)
+
+    def record_norm(self, shift: float, norm: float) -> bool:
+        """Note the norm of x(shift). True if it is too long: the multiplier is further right."""
+        target = self._problem.target
+        long = target.excess(norm, shift) > 0
+        if long:
+            self.lower = max(self.lower, shift)
+            if not target.radius:
+                self.upper = min(self.upper, target.multiplier(norm) * (1 + 1e-8))
+        else:
+            self.upper = min(self.upper, shift)
+            if not target.radius:
+                self.raise_lower(target.multiplier(norm) * (1 - 1e-8))
+        return long
+
+    def next_shift(self, proposal: float | None) -> float | None:
+        """The proposal, moved into the bracket; else a point inside it; None if there is none."""
+        lo, hi = self.lower, self.upper
+        if self.pole > 0 or self._tried:
+            lo = max(lo, self.pole + self.margin)
+        # The user's bounds only steer, and are dropped once they are seen to be wrong.
+        options = self._problem.options
+        if options.lower < hi and options.upper > lo:
+            narrow = max(lo, options.lower), min(hi, options.upper)
+            if (shift := self._within(proposal, *narrow)) is not None:
+                return shift
+        return self._within(proposal, lo, max(lo, hi))
+
+    def _within(self, proposal: float | None, lo: float, hi: float) -> float | None:
+        if hi == math.inf:
+            pencil = self._pencil
+            inside = max(_GROWTH * lo, pencil.H_norm / pencil.M_diagonal_min) or 1.0
+        else:
+            inside = max(math.sqrt(lo) * math.sqrt(hi), lo + _INSIDE * (hi - lo))
+        choices = [inside] if proposal is None else [max(min(proposal, hi), lo), inside]
+        return next((shift for shift in choices if self.untried(shift) is not None), None)
+
+    def untried(self, shift: float | None) -> float | None:
+        """The shift, unless a factorization there could tell nothing new."""
+        if shift is None or self._pencil.norm(shift) == math.inf:
+            return None
+        for tried in self._tried:
+            if abs(shift - tried) <= 4 * EPS * shift:
+                return None
+        return shift

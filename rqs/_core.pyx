@@ -1,0 +1,33 @@
+"""The compiled kernels. Each included file has one job; `_core.pyi` lists what Python sees.
+
+The kernels trust their arguments' sizes: `rqs._input` checks everything that users pass.
+"""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange
+from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, log, pow, sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+from scipy.linalg cimport cython_blas as blas
+from scipy.linalg cimport cython_lapack as lapack
+
+import numpy as np
+
+cdef object empty = np.empty
+cdef object zeros = np.zeros
+
+include "_kernels/parallel.pxi"
+include "_kernels/vectors.pxi"
+include "_kernels/matrix.pxi"
+include "_kernels/convert.pxi"
+include "_kernels/assemble.pxi"
+include "_kernels/graph.pxi"
+include "_kernels/bounds.pxi"
+include "_kernels/residual.pxi"
+include "_kernels/roots.pxi"
+include "_kernels/tridiagonal.pxi"
+include "_kernels/lanczos.pxi"
+include "_kernels/lapack.pxi"

@@ -1,0 +1,92 @@
+"""Runs a linear solver for one pattern, and lets a sturdier one take over if it fails."""
+
+from . import _linear, _threads
+from ._core import Shifted
+from ._linear import Backend, BackendError, Costs, Structure
+from ._options import Options
+from ._status import Status, Stop
+from ._types import Vector
+from ._work import Work
+
+
+def named_solver(options: Options, constrained: bool) -> str:
+    """The solver that the options ask for. Raises unless it is there and can do the job."""
+    if options.definite_linear_solver == options.symmetric_linear_solver == "auto":
+        return "auto"
+    for name in {options.definite_linear_solver, options.symmetric_linear_solver} - {"auto"}:
+        _linear.load(name)
+    name = options.symmetric_linear_solver if constrained else options.definite_linear_solver
+    if constrained and name != "auto" and not _linear.load(name).pivots:
+        raise ValueError(
+            f"symmetric_linear_solver={name!r} does not pivot, which constraints need; "
+            "use 'feral', 'dense' or 'mumps'"
+        )
+    return name
+
+
+def settings(options: Options, constrained: bool) -> tuple[object, ...]:
+    """All that an analysis depends on, beside the pattern."""
+    name = named_solver(options, constrained)
+    return name, options.pivot_tol, options.workers, _threads.generation()
+
+
+class Factorizer:
+    def __init__(self, structure: Structure, options: Options) -> None:
+        self._structure, self._options = structure, options
+        name = named_solver(options, structure.constraints > 0)
+        self._names = _linear.candidates(structure) if name == "auto" else [name]
+        self._backend: Backend | None = None
+
+    @property
+    def name(self) -> str:
+        return self._names[0]
+
+    def costs(self) -> Costs:
+        """With no cost for an analysis that is done."""
+        costs = _linear.costs(self.name, self._structure)
+        return costs if self._backend is None else costs._replace(analyse=0)
+
+    def demote(self) -> bool:
+        """Move on to the next solver, if there is one."""
+        if len(self._names) == 1:
+            return False
+        self._backend = None
+        del self._names[0]
+        return True
+
+    def factorize(self, K: Shifted, work: Work) -> bool:
+        """Whether H + shift M is definite on the null space of A."""
+        while True:
+            try:
+                return self._attempt(K, work) == self._structure.constraints
+            except BackendError as error:
+                analysed, name = self._backend is not None, self.name
+                if not self.demote():
+                    status = Status.FACTORIZATION_FAILED if analysed else Status.ANALYSIS_FAILED
+                    raise Stop(status, f"{name} failed ({error}). Try another solver.") from error
+            except MemoryError:
+                self._backend = None
+                raise
+
+    def _attempt(self, K: Shifted, work: Work) -> int:
+        work.linear_solver = self.name
+        work.lap()
+        if self._backend is None:
+            work.analyses += 1
+            self._backend = _linear.load(self.name)(K, self._structure, self._options)
+            work.lap("analyse")
+        self._backend.assemble(K)
+        work.lap("assemble")
+        work.factorizations += 1
+        negative = self._backend.factorize()
+        work.lap("factorize")
+        work.entries = max(work.entries, self._backend.entries)
+        return negative
+
+    def solve(self, b: Vector, work: Work) -> Vector:
+        assert self._backend is not None
+        work.linear_solver, work.entries = self.name, max(work.entries, self._backend.entries)
+        work.lap()
+        x = self._backend.solve(b)
+        work.lap("solve")
+        return x

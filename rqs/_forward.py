@@ -1,0 +1,98 @@
+"""Lanczos on H itself: often the whole answer with no factorization, or else a first shift."""
+
+import math
+
+import numpy as np
+
+from ._bracket import Bracket
+from ._core import Lanczos
+from ._lanczos import CALL_COST, Fit, capacity, converge
+from ._problem import Point, Problem
+from ._verdict import Verdict
+from ._work import Trial
+
+_FREE_STEPS = 40  # cheaper than finding out what a factorization would cost
+_SOLVES_AFTER = 7  # that a factorization at a good shift is followed by
+_PATIENCE = 0.1  # part of a factorization's cost that is spent on finding a good shift for it
+_GOOD_SHIFT = 1e-3  # error at which the multiplier is right to about six digits
+_LOST_IN_PROJECTION = 1e-6
+
+
+def forward_space(problem: Problem, start: np.ndarray) -> Lanczos:
+    system = problem.system
+    project = system.metric.project if problem.pencil.m else None
+    if system.H is not None:
+        return Lanczos(system.H, system.M, start, capacity(problem), None, project)
+
+    def operator(v: np.ndarray) -> np.ndarray:
+        return system.metric.solve(system.times(v))[0]
+
+    return Lanczos(operator, system.M, start, capacity(problem), None, project)
+
+
+def with_multipliers(problem: Problem, x: np.ndarray, multiplier: float) -> Point:
+    """Evaluate x with the y that fits it best."""
+    system, y = problem.system, np.zeros(0)
+    if problem.pencil.m:
+        y = system.metric.solve(-(system.times(x) + problem.c))[1]
+    return problem.evaluate(x, y, multiplier)
+
+
+class Forward:
+    def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
+        self._problem, self._bracket, self._verdict = problem, bracket, verdict
+        pencil = problem.pencil
+        product = pencil.H.entries / 3 if pencil.H.is_dense else pencil.H.entries
+        self._step_cost = product + 3 * pencil.n + 300
+        if pencil.m:
+            self._step_cost += 2 * CALL_COST + (4 * pencil.m + 6) * pencil.n
+
+    def start(self) -> Lanczos | None:
+        """The space from c; None if c is zero or lies almost in the row space of A."""
+        problem = self._problem
+        metric = problem.system.metric
+        space = forward_space(problem, metric.solve(-problem.c)[0])
+        if space.exhausted:
+            return None
+        if problem.pencil.m:
+            whole = problem.M.norm(problem.c / problem.M.diagonal())
+            if space.length < _LOST_IN_PROJECTION * whole:
+                return None
+        return space
+
+    def run(self, space: Lanczos) -> float | None:
+        """Offer the answer if the space reaches it. Returns a shift that should be definite."""
+        problem = self._problem
+        goal = problem.stop_normal / 2
+        for _ in range(3):
+            fit = converge(problem, space, goal, self._step_cost, self._give_up)
+            if not fit.error <= goal:
+                break
+            point = with_multipliers(problem, space.combine(), fit.multiplier)
+            if self._verdict.offer(point):
+                problem.pencil.work.history.append(Trial(point.multiplier, point.norm))
+                return point.multiplier
+            # The recurrence can claim a convergence that the true residual denies.
+            goal = fit.error * problem.stop_normal / point.error / 4
+            if not goal > 1e-17 or space.exhausted:
+                break
+        if fit.norm == math.inf:
+            return None
+        if fit.multiplier >= self._bracket.definite:
+            return fit.multiplier
+        return max(fit.multiplier, min(space.leftmost()[1], self._bracket.definite))
+
+    def _give_up(self, fit: Fit, taken: int, left: float) -> bool:
+        pencil = self._problem.pencil
+        if taken + left <= _FREE_STEPS or taken < 8:
+            return False
+        if taken > 4 * pencil.n:
+            return True
+        costs = pencil.factorizer.costs()
+        factorization = (costs.analyse + costs.factorize + 3 * CALL_COST) / self._step_cost
+        budget = _SOLVES_AFTER * (costs.solve + 2 * CALL_COST) / self._step_cost
+        patient = taken < _PATIENCE * factorization and fit.error > _GOOD_SHIFT
+        # Without Gershgorin's certificate, one factorization is needed in any case.
+        if fit.multiplier >= self._bracket.definite:
+            budget += factorization
+        return taken > 2 * budget + _PATIENCE * factorization or (left > budget and not patient)

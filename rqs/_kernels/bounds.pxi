@@ -1,0 +1,128 @@
+# Diagonal dominance, and Gershgorin's bounds on the eigenvalues of the pencil (H, M).
+
+cdef inline double magnitude(const Row* row) noexcept nogil:
+    cdef double s0 = 0, s1 = 0
+    cdef Py_ssize_t k
+    for k in range(0, row.length - 1, 2):
+        s0 += fabs(row.val[k])
+        s1 += fabs(row.val[k + 1])
+    return s0 + s1 + (fabs(row.val[row.length - 1]) if row.length % 2 else 0)
+
+
+cdef void dominance_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Rows* M = <const Rows*>job
+    cdef Py_ssize_t i
+    cdef double diagonal, total
+    cdef Row row
+    for i in range(lo, hi):
+        read_row(M, i, &row)
+        diagonal, total = entry(M, i, i), magnitude(&row)
+        out.peak[0] = max(out.peak[0], -diagonal)
+        # A margin that rounding could have made does not count.
+        total *= 1 + (row.length - 1) * DBL_EPSILON
+        out.peak[1] = max(out.peak[1], total - diagonal - diagonal)
+        out.peak[2] = max(out.peak[2], total)
+
+
+def dominance(Matrix M):
+    """The least diagonal entry, and the two ends of Gershgorin's interval."""
+    cdef Totals t
+    with nogil:
+        t = run(dominance_task, &M.rows, M.rows.count, M.rows.entries)
+    return -t.peak[0], -t.peak[1], t.peak[2]
+
+
+cdef struct Pencil:
+    const Rows* H
+    const Rows* M
+
+
+cdef double dominant_from(const Pencil* p, Py_ssize_t i, double shift) noexcept nogil:
+    """The least value from `shift` on at which row i of H + shift M is dominant."""
+    cdef Union u
+    cdef double margin, slope, value, size
+    # The margin is concave and piecewise linear, so Newton's method rises to its root.
+    for _ in range(50):
+        margin = slope = size = 0
+        begin_union(&u, p.H, p.M, i, 0)
+        while advance_union(&u):
+            value = u.h + shift * u.m
+            size += fabs(u.h) + fabs(shift * u.m)
+            if u.col == i:
+                margin, slope = margin + value, slope + u.m
+            else:
+                margin, slope = margin - fabs(value), slope - copysign(1, value) * u.m
+        if margin >= -2 * DBL_EPSILON * size:
+            return shift
+        if not slope > 0:
+            break
+        shift -= margin / slope
+    return INFINITY
+
+
+cdef void gershgorin_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Pencil* p = <const Pencil*>job
+    cdef Py_ssize_t i
+    cdef double h, m, total, definite = 0
+    cdef Row row
+    for i in range(lo, hi):
+        read_row(p.H, i, &row)
+        h, m, total = entry(p.H, i, i), entry(p.M, i, i), magnitude(&row)
+        if p.M.kind == IDENTITY or p.M.kind == DIAGONAL:
+            definite = max(definite, (total - fabs(h) - h) / m)
+        elif definite < INFINITY:
+            definite = dominant_from(p, i, definite)
+        out.peak[1] = max(out.peak[1], -h / m)
+        out.peak[2] = max(out.peak[2], total)
+        out.peak[3] = max(out.peak[3], total - fabs(h) + h)
+    out.peak[0] = definite
+
+
+def gershgorin(Matrix H, Matrix M):
+    """Bounds for the pencil (H, M).
+
+    Returns a shift >= 0 at which H + shift M is semidefinite (inf if none is found), one below
+    which it is not, the largest row sum of |H|, and a bound on the largest eigenvalue of H.
+    """
+    cdef Pencil job = Pencil(&H.rows, &M.rows)
+    cdef Totals t
+    with nogil:
+        t = run(gershgorin_task, &job, H.rows.count, H.rows.entries + M.rows.entries)
+    return t.peak[0], t.peak[1], t.peak[2], t.peak[3]
+
+
+cdef struct Lift:
+    const Rows* H
+    const double* inverse_root
+    double* out
+    double factor
+
+
+cdef void lift_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Lift* p = <const Lift*>job
+    cdef Py_ssize_t i, k
+    cdef double total, root
+    cdef Row row
+    for i in range(lo, hi):
+        read_row(p.H, i, &row)
+        total, root = 0, 1 / p.inverse_root[i]
+        for k in range(row.length):
+            total += fabs(row.val[k]) * min(root * p.inverse_root[row.col[k]], 1.0)
+        p.out[i] = p.factor * total
+
+
+def rounding_lift(Matrix H, double factor):
+    """factor * sum_j |h_ij| min(1, sqrt|h_ii / h_jj|) for each row i.
+
+    With factor = eps, this diagonal is as large as the effect of rounding the entries of H,
+    and it keeps the scale of each row when H is graded.
+    """
+    result = empty(H.rows.count)
+    cdef double[::1] out = result, inverse_root = empty(H.rows.count)
+    cdef Lift job = Lift(&H.rows, &inverse_root[0], &out[0], factor)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(H.rows.count):
+            inverse_root[i] = 1 / sqrt(max(fabs(entry(&H.rows, i, i)), DBL_MIN))
+        run(lift_task, &job, H.rows.count, H.rows.entries)
+    return result

@@ -1,0 +1,131 @@
+# From the user's storage to sorted rows. Nothing here trusts an index that it has not checked.
+
+ctypedef fused index_t:
+    int
+    int64_t
+
+
+def first_outside(const index_t[::1] indices, int64_t low, int64_t high):
+    """The place of the first index outside [low, high), or -1."""
+    cdef Py_ssize_t k, found = -1
+    with nogil:
+        for k in range(indices.shape[0]):
+            if not low <= indices[k] < high:
+                found = k
+                break
+    return found
+
+
+def expand_pointers(const index_t[::1] indptr):
+    """The row of each entry. The pointers must ascend from 0."""
+    cdef Py_ssize_t i, k, n = indptr.shape[0] - 1
+    result = empty(indptr[n], np.intc)
+    cdef int[::1] rows = result
+    with nogil:
+        for i in range(n):
+            for k in range(indptr[i], indptr[i + 1]):
+                rows[k] = <int>i
+    return result
+
+
+cdef void bucket(const int[::1] keys, const int[::1] order, int[::1] ends, int[::1] out) noexcept nogil:
+    """A stable counting sort of `order` by key, which leaves where each key's run ends."""
+    cdef Py_ssize_t k
+    cdef int total = 0
+    for k in range(keys.shape[0]):
+        ends[keys[k]] += 1
+    for k in range(ends.shape[0]):
+        ends[k], total = total, total + ends[k]
+    for k in range(keys.shape[0]):
+        out[ends[keys[order[k]]]] = order[k]
+        ends[keys[order[k]]] += 1
+
+
+def compress(
+    Py_ssize_t count, Py_ssize_t width,
+    const int[::1] rows, const int[::1] cols, const double[::1] values,
+):
+    """A Matrix from checked triplets in any order. Duplicates are summed."""
+    cdef Py_ssize_t i, k = 0, kept = 0, size = values.shape[0]
+    indptr, indices, data = zeros(count + 1, np.intc), empty(size, np.intc), empty(size)
+    cdef int[::1] ptr = indptr, col = indices
+    cdef double[::1] val = data
+    cdef int[::1] order = np.arange(size, dtype=np.intc), by_col = empty(size, np.intc)
+    cdef int[::1] col_ends = zeros(width, np.intc), row_ends = zeros(count, np.intc)
+    with nogil:
+        bucket(cols, order, col_ends, by_col)
+        bucket(rows, by_col, row_ends, order)
+        for i in range(count):
+            while k < row_ends[i]:
+                if kept > ptr[i] and col[kept - 1] == cols[order[k]]:
+                    val[kept - 1] += values[order[k]]
+                else:
+                    col[kept], val[kept] = cols[order[k]], values[order[k]]
+                    kept += 1
+                k += 1
+            ptr[i + 1] = <int>kept
+    return Matrix(count, width, data[:kept], indices[:kept], indptr)
+
+
+cdef void order_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Rows* S = <const Rows*>job
+    cdef Py_ssize_t i, k, faults = 0
+    for i in range(lo, hi):
+        for k in range(S.ptr[i] + 1, S.ptr[i + 1]):
+            faults += S.col[k] <= S.col[k - 1]
+    out.sum[0] = faults
+
+
+def is_sorted(Matrix S):
+    """Whether the columns ascend strictly in every row of a sparse matrix."""
+    cdef Totals totals
+    with nogil:
+        totals = run(order_task, &S.rows, S.rows.count, S.rows.entries)
+    return totals.sum[0] == 0
+
+
+cdef void symmetry_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Rows* S = <const Rows*>job
+    cdef Py_ssize_t i, j, k, place, surplus = 0, faults = 0
+    for i in range(lo, hi):
+        for k in range(S.ptr[i], S.ptr[i + 1]):
+            j = S.col[k]
+            surplus += (j > i) - (j < i)
+            if j < i:
+                place = S.ptr[j] + position(S.col + S.ptr[j], S.ptr[j + 1] - S.ptr[j], i)
+                faults += place == S.ptr[j + 1] or S.col[place] != i or S.val[place] != S.val[k]
+    out.sum[0], out.sum[1] = faults, surplus
+
+
+cdef void dense_symmetry_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Rows* S = <const Rows*>job
+    cdef Py_ssize_t i, j, n = S.count, faults = 0
+    # Down the columns of a band of rows, so that both sides are read from cache.
+    for j in range(hi):
+        for i in range(max(lo, j + 1), hi):
+            faults += S.val[i * n + j] != S.val[j * n + i]
+    out.sum[0] = faults
+
+
+def is_symmetric(Matrix S):
+    """Whether a sparse or dense matrix equals its transpose, in pattern and in values."""
+    cdef Task task = dense_symmetry_task if S.rows.kind == DENSE else symmetry_task
+    cdef Totals totals
+    with nogil:
+        totals = run(task, &S.rows, S.rows.count, S.rows.entries)
+    return totals.sum[0] == 0 and totals.sum[1] == 0
+
+
+def unpack_lower(Py_ssize_t n, const double[::1] packed):
+    """The symmetric array whose lower triangle, by rows, is `packed`."""
+    if packed.shape[0] < n * (n + 1) // 2:
+        raise ValueError("too few values for a packed triangle")
+    result = empty((n, n))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t i, j
+    with nogil:
+        for i in range(n):
+            for j in range(i + 1):
+                out[i, j] = packed[i * (i + 1) // 2 + j]
+                out[j, i] = out[i, j]
+    return result

@@ -1,0 +1,121 @@
+# Vector operations. BLAS is avoided here: its threads would spin against OpenMP's.
+
+cdef struct Pair:
+    const double* x
+    double* y
+    double a
+    double b
+
+
+cdef inline double short_dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
+    # Four sums let the compiler vectorise without leave to reorder.
+    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
+    cdef Py_ssize_t i
+    for i in range(0, n - 3, 4):
+        s0 += x[i] * y[i]
+        s1 += x[i + 1] * y[i + 1]
+        s2 += x[i + 2] * y[i + 2]
+        s3 += x[i + 3] * y[i + 3]
+    for i in range(n - n % 4, n):
+        s0 += x[i] * y[i]
+    return (s0 + s1) + (s2 + s3)
+
+
+cdef inline void short_add(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        y[i] += a * x[i]
+
+
+cdef void dot_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef Pair* p = <Pair*>job
+    out.sum[0] = short_dot(p.x + lo, p.y + lo, hi - lo)
+
+
+cdef void scaled_dot_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef Pair* p = <Pair*>job
+    cdef Py_ssize_t i
+    for i in range(lo, hi):
+        out.sum[0] += (p.x[i] / p.a) * (p.y[i] / p.b)
+
+
+cdef void largest_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const double* x = <const double*>job
+    cdef double peak = 0, poison = 0
+    cdef Py_ssize_t i
+    for i in range(lo, hi):
+        peak = max(peak, fabs(x[i]))
+        poison += x[i] - x[i]
+    out.peak[0] = peak if poison == 0 else INFINITY
+
+
+cdef void add_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef Pair* p = <Pair*>job
+    short_add(p.y + lo, p.a, p.x + lo, hi - lo)
+    out.sum[0] = short_dot(p.y + lo, p.y + lo, hi - lo)
+
+
+cdef void scale_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef Pair* p = <Pair*>job
+    cdef double a = p.a
+    cdef Py_ssize_t i
+    for i in range(lo, hi):
+        p.y[i] = a * p.x[i]
+
+
+cdef double dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
+    cdef Pair job = Pair(x, <double*>y, 1, 1)
+    return run(dot_task, &job, n, n).sum[0]
+
+
+cdef double peak_of(const double* x, Py_ssize_t n) noexcept nogil:
+    return max(0.0, run(largest_task, <void*>x, n, n).peak[0])
+
+
+cdef double add(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
+    """y += a x; returns y'y."""
+    cdef Pair job = Pair(x, y, a, 1)
+    return run(add_task, &job, n, n).sum[0]
+
+
+cdef void scale(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
+    cdef Pair job = Pair(x, y, a, 1)
+    run(scale_task, &job, n, n)
+
+
+cdef inline bint safe_square(double square) noexcept nogil:
+    return 1e-270 < square < 1e270
+
+
+cdef double root_of_dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
+    """sqrt(x'y), without overflow or underflow in between; inf if an entry is not finite."""
+    cdef double square = dot(x, y, n)
+    if safe_square(square):
+        return sqrt(square)
+    cdef Pair job = Pair(x, <double*>y, peak_of(x, n), peak_of(y, n))
+    if not (isfinite(job.a) and isfinite(job.b)):
+        return INFINITY
+    if job.a == 0 or job.b == 0:
+        return 0
+    square = run(scaled_dot_task, &job, n, n).sum[0]
+    return sqrt(max(square, 0.0)) * sqrt(job.a) * sqrt(job.b)
+
+
+cdef inline const double* start_of(const double[::1] x) noexcept nogil:
+    return &x[0] if x.shape[0] else NULL
+
+
+def inner(const double[::1] x, const double[::1] y):
+    """x'y."""
+    cdef double value
+    with nogil:
+        value = dot(start_of(x), start_of(y), x.shape[0])
+    return value
+
+
+def largest(const double[::1] x):
+    """The largest magnitude in x; inf if it holds a NaN."""
+    cdef double value
+    with nogil:
+        value = peak_of(start_of(x), x.shape[0])
+    return value

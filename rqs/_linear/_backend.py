@@ -1,0 +1,47 @@
+"""What a linear solver must do."""
+
+import abc
+
+from .._core import Layout, Shifted
+from .._options import Options
+from .._types import Vector
+from ._structure import Structure
+
+
+class BackendError(Exception):
+    """The library failed, which says nothing about the matrix."""
+
+
+class Backend(abc.ABC):
+    """Factorizes symmetric matrices of one pattern. The constructor analyses that pattern.
+
+    A library's own errors become `BackendError` or `MemoryError`.
+    """
+
+    pivots = False  # whether it can factorize a KKT matrix
+    entries = 0  # in the last factors
+
+    def __init__(self, K: Shifted, structure: Structure, options: Options) -> None:
+        self.structure, self.options = structure, options
+        self.prepare(K)
+        self.analyse()
+
+    def prepare(self, K: Shifted) -> None:
+        self.layout = Layout(K)
+
+    def analyse(self) -> None:  # noqa: B027 (some libraries analyse as they first factorize)
+        pass
+
+    def assemble(self, K: Shifted) -> None:
+        self.values = self.layout.fill(K)
+
+    @abc.abstractmethod
+    def factorize(self) -> int:
+        """Factorize the assembled matrix, and count its negative eigenvalues.
+
+        Returns -1 if the matrix is singular, or if Cholesky's method finds it indefinite.
+        """
+
+    @abc.abstractmethod
+    def solve(self, b: Vector) -> Vector:
+        """Solve with the last factors. May overwrite b."""

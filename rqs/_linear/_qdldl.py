@@ -1,0 +1,50 @@
+"""QDLDL: LDL' without pivoting, for definite matrices with little fill."""
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from .._types import Vector
+from ._backend import Backend, BackendError
+
+
+class Qdldl(Backend):
+    def analyse(self) -> None:
+        # qdldl wants the upper triangle. Reading the lower one backwards gives that of the
+        # matrix with its unknowns reversed.
+        n, indptr, indices = self.structure.size, self.layout.indptr, self.layout.indices
+        pattern = (np.zeros(len(indices)), n - 1 - indices[::-1], indptr[-1] - indptr[::-1])
+        self._upper = sp.csc_matrix(pattern, shape=(n, n))
+        self._solver: qdldl.Solver | None = None
+
+    def factorize(self) -> int:
+        self._upper.data[:] = self.values[::-1]
+        if self._solver is None:
+            self._solver = self._first_factors()
+        else:
+            self._solver.update(self._upper, upper=True)
+        # update() stops at a zero pivot in silence, and negative ones are no error to it.
+        L, D, _ = self._solver.factors()
+        self.entries = L.nnz + len(D)
+        return 0 if (D > 0).all() else -1
+
+    def _first_factors(self) -> qdldl.Solver:
+        try:
+            return qdldl.Solver(self._upper, upper=True)
+        except RuntimeError as error:
+            if "quasi-definite" not in str(error):
+                raise BackendError(str(error)) from error
+        # The constructor raises at a zero pivot, and loses its analysis: give it the identity.
+        identity = self._upper.copy()
+        identity.data[:] = 0
+        identity.data[identity.indptr[1:] - 1] = 1
+        solver = qdldl.Solver(identity, upper=True)
+        solver.update(self._upper, upper=True)
+        return solver
+
+    def solve(self, b: Vector) -> Vector:
+        assert self._solver is not None
+        return np.ascontiguousarray(self._solver.solve(b[::-1])[::-1])
+
+
+BACKEND = Qdldl

@@ -1,0 +1,40 @@
+"""Estimates of the size of the factors, from the pattern alone."""
+
+import math
+
+from .. import _core
+from .._core import Matrix
+
+_SMALL = 48  # order below which dense factors are fastest whatever the pattern
+_SMALL_KKT = 160  # the sparse solvers that pivot have larger overheads
+_NEARLY_FULL = 0.3
+
+
+class Structure:
+    """The pattern of the KKT matrix of H, M and A, or of H + M if A is None."""
+
+    def __init__(self, H: Matrix, M: Matrix, A: Matrix | None, At: Matrix | None) -> None:
+        n = H.shape[0]
+        self.constraints = 0 if A is None else A.shape[0]
+        self.size = size = n + self.constraints
+        self.stored = (max(H.entries, M.entries) + n) // 2 + (0 if A is None else A.entries)
+        self.dense = (
+            size <= (_SMALL if A is None else _SMALL_KKT)
+            or 2 * self.stored > _NEARLY_FULL * size * size
+        )
+        self.narrow = False
+        self.entries, self.flops = size * (size + 1) / 2, size**3 / 3
+        if self.dense:
+            return
+        if A is None:
+            width = max(_core.bandwidth(H), _core.bandwidth(M))
+            # Band factors are fast enough to make up for holding some zeros.
+            self.narrow = n * (width + 1) <= 4 * self.stored
+        if self.narrow:
+            self.entries, self.flops = n * (width + 1), n * (width + 1) ** 2
+            return
+        # Nested dissection of a mesh: its separators, and log(s) levels of smaller ones.
+        s = _core.separator_size(H, M, A, At)
+        fill = min(size * s, 3 * size * math.log2(s) + 8 * s * s)
+        self.entries = min(self.entries, self.stored + fill)
+        self.flops = min(self.flops, 10 * s * max(size, s * s))

@@ -1,0 +1,109 @@
+"""Lanczos alone, for an H that is known only through its products.
+
+Nothing can then prove H + lambda M semidefinite. A second process, from a random vector, looks
+for the negative curvature that c may have missed.
+"""
+
+import math
+
+import numpy as np
+
+from . import _core
+from ._core import Lanczos, Matrix
+from ._forward import forward_space, with_multipliers
+from ._lanczos import CALL_COST, Fit, converge
+from ._problem import ROUNDING, Point, Problem
+from ._status import Status, Stop, too_large
+from ._types import Vector
+from ._verdict import Verdict
+
+_LEAST_PROBE = 50  # steps of the search for negative curvature, unless it is settled sooner
+
+
+def minimize(problem: Problem, verdict: Verdict) -> Point:
+    """A point that satisfies the first-order conditions, with no lower one in sight."""
+    pencil, memory = problem.pencil, problem.system.memory
+    if pencil.m == pencil.n:
+        return with_multipliers(problem, np.zeros(pencil.n), 0.0)
+    limit = min(20 * pencil.n + 100, 20_000)
+    noise = _random_direction(problem)
+    if memory.space is None or not np.array_equal(memory.c, problem.c):
+        memory.c, memory.space = problem.c, _space_from_c(problem)
+    space = memory.space
+
+    def fitted(goal: float, floor: float) -> Fit:
+        if space is None:
+            return Fit(floor, 0.0, 0.0)
+        fit = converge(problem, space, goal, CALL_COST, lambda *_: space.steps >= limit, floor)
+        pencil.work.nit = space.steps
+        return fit
+
+    goal, probe = problem.stop_normal / 2, forward_space(problem, noise)
+    for _ in range(4):
+        fit = fitted(goal, 0.0)
+        if fit.norm == math.inf:
+            raise too_large()
+        u = _missed_eigenvector(problem, probe, fit.multiplier, goal, limit)
+        if u is not None:
+            fit = fitted(goal, pencil.pole)
+        x = np.zeros(pencil.n) if space is None else space.combine()
+        if u is not None and fit.multiplier <= pencil.pole:
+            x = _to_target(problem, x, u, fit.multiplier)
+        point = with_multipliers(problem, x, fit.multiplier)
+        if verdict.offer(point):
+            return point
+        goal /= 30
+    raise Stop(
+        Status.ITERATION_LIMIT,
+        "The Lanczos process did not converge. Raise tol, or give H as a matrix.",
+    )
+
+
+def _random_direction(problem: Problem) -> Vector:
+    """A feasible vector. Its product also gives the size of H, against which rounding is judged."""
+    system, pencil = problem.system, problem.pencil
+    noise = np.random.default_rng(0).standard_normal(pencil.n)
+    pencil.H_norm = _core.largest(system.times(noise.copy())) / _core.largest(noise)
+    pencil.H = Matrix(pencil.n, pencil.n, np.full(pencil.n, pencil.H_norm))
+    pencil.definite = math.inf
+    return system.metric.solve(noise * np.sqrt(problem.M.diagonal()))[0]
+
+
+def _space_from_c(problem: Problem) -> Lanczos | None:
+    start, y = problem.system.metric.solve(-problem.c)
+    if problem.origin(y).error == 0:
+        return None
+    return forward_space(problem, start)
+
+
+def _missed_eigenvector(
+    problem: Problem, probe: Lanczos, multiplier: float, goal: float, limit: int
+) -> Vector | None:
+    """The leftmost eigenvector, if H + multiplier M is seen to be indefinite."""
+    pencil = problem.pencil
+    blur = ROUNDING * pencil.H_norm / pencil.M_diagonal_min
+    bar = multiplier * (1 + problem.stop_hard) + blur
+    patience = max(_LEAST_PROBE, pencil.work.nit)
+    while True:
+        probe.extend(max(probe.steps // 4, 4))
+        pole, above = probe.leftmost()
+        pencil.pole = max(pencil.pole, pole if pole > blur else 0.0)
+        ended = probe.exhausted or probe.steps >= limit
+        if pole <= bar:
+            # An early Ritz value can have a small residual without being the leftmost.
+            settled = pole + 10 * (above - pole) < bar and probe.steps >= 10
+            if ended or settled or probe.steps >= patience:
+                return None
+        elif ended or above - pole <= goal * pole + blur / 8:
+            return probe.combine()
+
+
+def _to_target(problem: Problem, x: Vector, u: Vector, multiplier: float) -> Vector:
+    M, goal = problem.M, problem.target.norm(multiplier)
+    if goal == math.inf:
+        raise too_large()
+    if goal == 0:
+        return x
+    u = u / M.norm(u)
+    s = _core.smaller_root(_core.inner(x / goal, M.times(u)), (M.norm(x) / goal) ** 2 - 1)
+    return x - s * goal * u if math.isfinite(s) else x

@@ -1,0 +1,68 @@
+"""Keeps the best points found, and decides whether one of them is the answer."""
+
+import math
+import sys
+
+from ._bracket import Bracket
+from ._problem import ROUNDING, Point, Problem
+
+_LOOSER = 50.0  # than the tolerances, once the bracket has closed and rounding forbids more
+
+
+class Verdict:
+    def __init__(self, problem: Problem, bracket: Bracket) -> None:
+        self._problem, self._bracket = problem, bracket
+        self._accurate: Point | None = None
+        self._closest: Point | None = None
+        self.lowest: Point | None = None
+
+    def offer(self, point: Point) -> bool:
+        """Keep a point if it is of use. True if it satisfies the first-order conditions."""
+        if not point.feasible:
+            return False
+        if math.isfinite(point.fun) and (self.lowest is None or point.fun < self.lowest.fun):
+            self.lowest = point
+        closest = self._closest
+        if closest is None or point.loose_error <= closest.loose_error or self._refuted(closest):
+            self._closest = point
+        accurate = point.error <= self._problem.stop_normal
+        if accurate and (self._accurate is None or not self._refuted(point)):
+            self._accurate = point
+        return accurate
+
+    def _reach(self, point: Point, looser: float = 1.0) -> float:
+        """The largest shift whose definiteness proves the point global."""
+        return point.multiplier + looser * (point.slack + 4 * self._bracket.negligible)
+
+    def _refuted(self, point: Point) -> bool:
+        return self._reach(point) <= self._bracket.pole
+
+    def answer(self) -> Point | None:
+        """A point that is shown to be the global minimiser."""
+        point, definite = self._accurate, self._bracket.definite
+        if point is None or definite <= self._reach(point):
+            return point
+        # A minimiser too short to represent rounds to zero.
+        vanishes = point.norm == 0 and self._problem.target.norm(definite) < sys.float_info.min
+        return point if vanishes else None
+
+    def certifying_shift(self) -> float | None:
+        """Where to factorize to prove an accurate point global, if there is one."""
+        point = self._accurate
+        if point is None or self._reach(point, 0.5) <= self._bracket.pole:
+            return None
+        return self._reach(point, 0.5)
+
+    def last_resort(self) -> Point | None:
+        """A point that is as good as rounding allows, when no shift is left to try."""
+        pencil = self._problem.pencil
+        # The pivots of a KKT matrix mix all entries of H, so their signs are only this sharp.
+        blur = ROUNDING * pencil.H_norm / pencil.M_max if pencil.m else 0.0
+        for point in (self._accurate, self._closest):
+            if (
+                point is not None
+                and point.loose_error <= _LOOSER * min(self._problem.stop_normal, 1e-6)
+                and self._bracket.definite <= self._reach(point, _LOOSER) + blur
+            ):
+                return point
+        return None
