@@ -17,6 +17,7 @@ from ._status import Status, Stop, too_large
 from ._types import Vector
 from ._verdict import Verdict
 
+_NEAR_POLE = 0.99
 _LEAST_PROBE = 50  # steps of the search for negative curvature, unless it is settled sooner
 
 
@@ -39,20 +40,29 @@ def minimize(problem: Problem, verdict: Verdict) -> Point:
         return fit
 
     goal, probe = problem.stop_normal / 2, forward_space(problem, noise)
-    for _ in range(4):
-        fit = fitted(goal, 0.0)
+    for attempt in range(4):
+        fit = fitted(goal, pencil.pole)
         if fit.norm == math.inf:
-            raise too_large()
-        u = _missed_eigenvector(problem, probe, fit.multiplier, goal, limit)
-        if u is not None:
+            break
+        # Near the pole, only a step along the eigenvector can give x the right norm.
+        bar = fit.multiplier * (1 + problem.stop_hard)
+        if attempt or fit.multiplier == pencil.pole:
+            bar *= _NEAR_POLE
+        u = _eigenvector(problem, probe, bar, goal, limit)
+        if pencil.pole > fit.multiplier:
             fit = fitted(goal, pencil.pole)
         x = np.zeros(pencil.n) if space is None else space.combine()
-        if u is not None and fit.multiplier <= pencil.pole:
-            x = _to_target(problem, x, u, fit.multiplier)
-        point = with_multipliers(problem, x, fit.multiplier)
-        if verdict.offer(point):
+        moved = x if u is None else _to_target(problem, x, u, fit.multiplier)
+        point = with_multipliers(problem, moved, fit.multiplier)
+        if point.fun > 0:  # the negative curvature was rounding
+            point = with_multipliers(problem, x, 0.0)
+        if point.fun <= 0 and verdict.offer(point):
             return point
         goal /= 30
+    if problem.target.norm(pencil.pole) == math.inf:
+        raise too_large()
+    if (closest := verdict.last_resort(proof=False)) is not None:
+        return closest
     raise Stop(
         Status.ITERATION_LIMIT,
         "The Lanczos process did not converge. Raise tol, or give H as a matrix.",
@@ -60,10 +70,13 @@ def minimize(problem: Problem, verdict: Verdict) -> Point:
 
 
 def _random_direction(problem: Problem) -> Vector:
-    """A feasible vector. Its product also gives the size of H, against which rounding is judged."""
+    """A feasible vector. Its products also give the size of H, against which rounding is judged."""
     system, pencil = problem.system, problem.pencil
     noise = np.random.default_rng(0).standard_normal(pencil.n)
-    pencil.H_norm = _core.largest(system.times(noise.copy())) / _core.largest(noise)
+    product = noise
+    for _ in range(2):
+        product = system.times(product / (_core.largest(product) or 1.0))
+    pencil.H_norm = _core.largest(product)
     pencil.H = Matrix(pencil.n, pencil.n, np.full(pencil.n, pencil.H_norm))
     pencil.definite = math.inf
     return system.metric.solve(noise * np.sqrt(problem.M.diagonal()))[0]
@@ -76,16 +89,17 @@ def _space_from_c(problem: Problem) -> Lanczos | None:
     return forward_space(problem, start)
 
 
-def _missed_eigenvector(
-    problem: Problem, probe: Lanczos, multiplier: float, goal: float, limit: int
+def _eigenvector(
+    problem: Problem, probe: Lanczos, bar: float, goal: float, limit: int
 ) -> Vector | None:
-    """The leftmost eigenvector, if H + multiplier M is seen to be indefinite."""
+    """The leftmost eigenvector, if H + bar M is seen to be indefinite."""
     pencil = problem.pencil
-    blur = ROUNDING * pencil.H_norm / pencil.M_diagonal_min
-    bar = multiplier * (1 + problem.stop_hard) + blur
+    blur = max(ROUNDING * pencil.H_norm / pencil.M_diagonal_min, 1e-300)
+    bar += blur
     patience = max(_LEAST_PROBE, pencil.work.nit)
+    if not probe.steps:
+        probe.extend(4)
     while True:
-        probe.extend(max(probe.steps // 4, 4))
         pole, above = probe.leftmost()
         pencil.pole = max(pencil.pole, pole if pole > blur else 0.0)
         ended = probe.exhausted or probe.steps >= limit
@@ -96,6 +110,7 @@ def _missed_eigenvector(
                 return None
         elif ended or above - pole <= goal * pole + blur / 8:
             return probe.combine()
+        probe.extend(max(probe.steps // 8, 4))
 
 
 def _to_target(problem: Problem, x: Vector, u: Vector, multiplier: float) -> Vector:
@@ -104,6 +119,6 @@ def _to_target(problem: Problem, x: Vector, u: Vector, multiplier: float) -> Vec
         raise too_large()
     if goal == 0:
         return x
-    u = u / M.norm(u)
-    s = _core.smaller_root(_core.inner(x / goal, M.times(u)), (M.norm(x) / goal) ** 2 - 1)
+    u, ratio = u / M.norm(u), M.norm(x) / goal
+    s = _core.smaller_root(_core.inner(x / goal, M.times(u)), ratio * ratio - 1)
     return x - s * goal * u if math.isfinite(s) else x

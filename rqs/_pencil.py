@@ -44,6 +44,8 @@ class Pencil:
         self.definite, pole, self.H_norm, self.H_max = _core.gershgorin(H, M)
         # H + shift M is semidefinite from `definite` on, and is not below `pole`.
         self.pole = 0.0 if self.m else max(pole, 0.0)
+        if self.m == self.n:
+            self.definite = 0.0  # on a null space that holds only 0
         self.options, self._settings = options, settings(options, self.m > 0)
         self._lift_factor = lift
         self._lift: Vector | None = None
@@ -123,18 +125,22 @@ class Pencil:
     def _refine(self, g: Vector, h: Vector | None) -> tuple[Vector, Vector, float]:
         assert self.shift is not None
         x, y = self._raw_solve(g, h)
-        c, r, best = -g, np.empty(self.n), (x, y, math.inf)
+        c, r, best, least = -g, np.empty(self.n), (x, y, math.inf), math.inf
         shift, norm = self.shift, self.norm(self.shift)
         for step in range(self.options.max_refinements + 1):
             terms = Residual(self.H, self.M, self.At, shift, norm, x, y, c, None, self.lift, r)
-            error, violation = terms.relative, None
+            error = backward = terms.relative
+            violation = None
             if self.A is not None:
                 violation = -self.A.times(x) if h is None else h - self.A.times(x)
-                error = max(error, _core.largest(violation) / terms.r_unit * norm)
-            self._poor |= step == 0 and error > _POOR_SOLVE
-            slow = not error < best[2] / 2
-            if error < best[2]:
-                best = x, y, error
+                # Where g lies mostly in the row space of A, x is far shorter than the rounding
+                # errors of a stable solve. It must be feasible on its own scale all the same.
+                error = max(error, _core.largest(violation) / terms.x_unit)
+                backward = max(backward, _core.largest(violation) / terms.r_unit * norm)
+            self._poor |= step == 0 and backward > _POOR_SOLVE
+            slow = step > 1 and not error < least / 2
+            if error < least or backward < best[2] / 2:
+                best, least = (x, y, backward), error
             if slow or error <= self.options.refinement_tol or step == self.options.max_refinements:
                 break
             dx, dy = self._raw_solve(-r, violation)

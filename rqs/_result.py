@@ -85,7 +85,7 @@ def solve(problem: Problem) -> Result:
     except MemoryError as error:
         advice = "Free some memory, set space_critical=True, or give H as a LinearOperator."
         stop = Stop(Status.OUT_OF_MEMORY, f"The solve does not fit in memory ({error}). {advice}")
-    except BackendError:
+    except (ArithmeticError, BackendError):
         stop = stalled()
     if stop is not None:
         problem.system.memory.space = None

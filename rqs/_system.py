@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _input
+from . import _core, _input
 from ._constraints import Constraints
 from ._core import Lanczos, Matrix
 from ._metric import Metric, checked_norm
@@ -125,4 +125,8 @@ class System:
         """Hx."""
         if self.H is not None:
             return self.H.times(x)
-        return _input.vector("the product of H with a vector", self.operator.matvec(x), self.n)
+        # Scaled, so that a product that is not finite is the operator's fault.
+        size = _core.largest(x) or 1.0
+        if size == np.inf:
+            raise OverflowError("x is not finite")
+        return size * _input.vector("the product H @ v", self.operator.matvec(x / size), self.n)

@@ -40,7 +40,7 @@ class Taylor:
         if norm == math.inf:
             return None
         point = slide(problem, x, y, shift if norm else 0.0, None)
-        if not verdict.offer(point) and point.error < _NEARLY:
+        if not verdict.offer(point) and point.optimality < _NEARLY:
             verdict.offer(polish(problem, point))
         if verdict.answer():
             return None

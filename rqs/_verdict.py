@@ -53,16 +53,17 @@ class Verdict:
             return None
         return self._reach(point, 0.5)
 
-    def last_resort(self) -> Point | None:
+    def last_resort(self, proof: bool = True) -> Point | None:
         """A point that is as good as rounding allows, when no shift is left to try."""
         pencil = self._problem.pencil
         # The pivots of a KKT matrix mix all entries of H, so their signs are only this sharp.
         blur = ROUNDING * pencil.H_norm / pencil.M_max if pencil.m else 0.0
+        needed = self._bracket.definite if proof else self._bracket.pole
         for point in (self._accurate, self._closest):
             if (
                 point is not None
                 and point.loose_error <= _LOOSER * min(self._problem.stop_normal, 1e-6)
-                and self._bracket.definite <= self._reach(point, _LOOSER) + blur
+                and needed <= self._reach(point, _LOOSER) + blur
             ):
                 return point
         return None

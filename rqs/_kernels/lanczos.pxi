@@ -52,6 +52,7 @@ cdef int call_into(object function, const double* x, double* out, Py_ssize_t n) 
 cdef enum:
     SPARE = 3  # vectors that the recurrence needs at one time
     TABLES = 6  # alpha, beta and the four work arrays of Reduced
+    ORTHOGONAL_WORK = 1000000  # entries of the basis up to which that is affordable
     SIGNAL_WORK = 20000000  # entries between two looks for Ctrl-C
 
 
@@ -181,8 +182,9 @@ cdef class Lanczos:
             square = 0
             with gil:
                 call_into(self.project, w, w, self.n)
-        if self.reduced.inverse:
-            # Solves are dear and Ritz values converge at once: keep the basis orthogonal.
+        if self.reduced.inverse or (self.H is None and j * self.n < ORTHOGONAL_WORK):
+            # Here steps are dear and no factorization comes to the rescue, or Ritz values
+            # converge at once: keep the basis orthogonal.
             square = 0
             self.orthogonalize(w, min(j + 1, self.capacity))
         self.tables[j], self.tables[self.room + j] = alpha, self.finish(w, square)

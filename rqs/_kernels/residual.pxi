@@ -42,7 +42,8 @@ cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
         if p.lift:
             r += p.lift[i] * p.x[i]
         if p.r:
-            p.r[i] = r
+            # A correction for mere rounding errors would be amplified near a pole.
+            p.r[i] = r if p.lift or fabs(r) > ROUNDING / 2 * size else 0
         x, r, size = p.x[i] * per_x, r * per_r, size * per_r
         out.sum[0] += x * (h * per_r)
         out.sum[1] += x * (p.c[i] * per_r)
@@ -62,6 +63,8 @@ cdef class Residual:
     With t = max(|r| - 16 eps s, 0) and d the diagonal of |H| + shift M, the attributes are:
     `relative`, |r| / |s| in the 2-norm; and in units of `x_unit * r_unit`, `xHx`, `cx`,
     `size` = |x|'s, `weighted` = sum(t^2 / d) and `drift` = |x|'t.
+
+    `out` receives r: with `lift`, that of the lifted matrix; without, its significant entries.
     """
 
     cdef readonly double relative, xHx, cx, size, weighted, drift, x_unit, r_unit

@@ -140,8 +140,12 @@ cdef Root solve_secular(
         memcpy(r.w, r.z, r.k * sizeof(double))
         root.rate = iterate_reduced(r, r.w)
         root.rate *= short_dot(r.z, r.w, r.k)
-        if not (root.norm < INFINITY and 0 < root.rate < INFINITY):
-            return Root(point, INFINITY, 0)
+        if not (root.norm < 1e300 and 0 < root.rate < 1e300):
+            # A pole at 0 lets the norm overflow there, even if the root is of modest size.
+            if not 0 <= point < 1e200:
+                return Root(point, INFINITY, 0)
+            least = point = max(point, DBL_MIN) * 1e8
+            continue
         excess = target.excess(root.norm, point)
         if excess <= 0 and (rising or point <= least):
             break
