@@ -25,6 +25,8 @@ class Bracket:
         self.doubted = False  # whether a factorization failed since the last eigenvector estimate
         self._caution = 1.0
         self._tried: list[float] = []
+        self._failed = 0.0  # the largest shift at which a factorization did
+        self._estimated = self._reopened = False
 
     @property
     def pole(self) -> float:
@@ -42,7 +44,9 @@ class Bracket:
 
     def estimate(self) -> None:
         """Bound the multiplier by |c| / (lambda + largest) <= |x| <= |c| / (lambda - definite)."""
-        pencil, target = self._pencil, self._problem.target
+        if self._estimated:
+            return
+        pencil, target, self._estimated = self._pencil, self._problem.target, True
         length = _core.Matrix(pencil.n, pencil.n).norm(self._problem.c)
         if pencil.M_min > 0:
             rise = self._balance(length / math.sqrt(pencil.M_min))
@@ -80,7 +84,7 @@ class Bracket:
         self._tried.append(shift)
         if definite:
             return
-        self.doubted = True
+        self.doubted, self._failed = True, max(self._failed, shift)
         if shift <= self.pole + 2 * self.margin and shift > 0:
             self._caution *= _GROWTH
         self.raise_pole(shift)
@@ -99,8 +103,17 @@ class Bracket:
                 self.raise_lower(target.multiplier(norm) * (1 - 1e-8))
         return long
 
+    def reopen(self) -> bool:
+        """Once, give up the lower bounds that rounding may have spoilt. False after that."""
+        if self._reopened:
+            return False
+        self._pencil.pole = self.lower = min(self._failed, self.definite)
+        self._reopened, self.doubted, self._caution = True, True, 1.0
+        return True
+
     def next_shift(self, proposal: float | None) -> float | None:
         """The proposal, moved into the bracket; else a point inside it; None if there is none."""
+        self.estimate()
         lo, hi = self.lower, self.upper
         if self.pole > 0 or self._tried:
             lo = max(lo, self.pole + self.margin)

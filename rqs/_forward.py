@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ._bracket import Bracket
+from ._comparison import definite_from
 from ._core import Lanczos
 from ._lanczos import CALL_COST, Fit, capacity, converge
 from ._problem import Point, Problem
@@ -13,6 +14,8 @@ from ._work import Trial
 
 _FREE_STEPS = 40  # cheaper than finding out what a factorization would cost
 _SOLVES_AFTER = 7  # that a factorization at a good shift is followed by
+_CALLS_AFTER = 40
+_COMPARISON = 0.25  # part of a factorization's cost that is spent on doing without it
 _PATIENCE = 0.1  # part of a factorization's cost that is spent on finding a good shift for it
 _GOOD_SHIFT = 1e-3  # error at which the multiplier is right to about six digits
 _LOST_IN_PROJECTION = 1e-6
@@ -41,7 +44,7 @@ def with_multipliers(problem: Problem, x: np.ndarray, multiplier: float) -> Poin
 class Forward:
     def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
         self._problem, self._bracket, self._verdict = problem, bracket, verdict
-        pencil = problem.pencil
+        pencil, self._compared = problem.pencil, False
         product = pencil.H.entries / 3 if pencil.H.is_dense else pencil.H.entries
         self._step_cost = product + 3 * pencil.n + 300
         if pencil.m:
@@ -62,25 +65,44 @@ class Forward:
 
     def run(self, space: Lanczos) -> float | None:
         """Offer the answer if the space reaches it. Returns a shift that should be definite."""
-        problem = self._problem
+        problem, self._space = self._problem, space
         goal = problem.stop_normal / 2
-        for _ in range(3):
-            fit = converge(problem, space, goal, self._step_cost, self._give_up)
+        for _ in range(4):
+            fit = converge(space, problem.target, goal, self._step_cost, self._give_up)
+            if fit.error > goal and self._certify(fit.multiplier):
+                continue
             if not fit.error <= goal:
                 break
             point = with_multipliers(problem, space.combine(), fit.multiplier)
             if self._verdict.offer(point):
                 problem.pencil.work.history.append(Trial(point.multiplier, point.norm))
+                if not self._verdict.answer():
+                    self._certify(point.multiplier)
                 return point.multiplier
             # The recurrence can claim a convergence that the true residual denies.
             goal = fit.error * problem.stop_normal / point.error / 4
             if not goal > 1e-17 or space.exhausted:
                 break
-        if fit.norm == math.inf:
-            return None
-        if fit.multiplier >= self._bracket.definite:
-            return fit.multiplier
-        return max(fit.multiplier, min(space.leftmost()[1], self._bracket.definite))
+        return self._safe_shift(fit.multiplier) if fit.norm < math.inf else None
+
+    def _safe_shift(self, multiplier: float) -> float:
+        definite = self._bracket.definite
+        if multiplier >= definite:
+            return multiplier
+        return max(multiplier, min(self._space.leftmost()[1], definite))
+
+    def _certify(self, multiplier: float) -> bool:
+        """Try for a certificate without factors, once, if they are dear. True if that is new."""
+        pencil = self._problem.pencil
+        if self._compared or multiplier >= pencil.definite or pencil.m or pencil.H.indptr is None:
+            return False
+        self._compared, costs = True, pencil.factorizer.costs()
+        steps = _COMPARISON * (costs.analyse + costs.factorize) / self._step_cost
+        if steps < _FREE_STEPS or self._safe_shift(multiplier) > multiplier:
+            return False
+        bound = definite_from(pencil, multiplier, steps, self._step_cost, capacity(self._problem))
+        pencil.definite = min(pencil.definite, bound)
+        return bound <= multiplier
 
     def _give_up(self, fit: Fit, taken: int, left: float) -> bool:
         pencil = self._problem.pencil
@@ -88,11 +110,15 @@ class Forward:
             return False
         if taken > 4 * pencil.n:
             return True
-        costs = pencil.factorizer.costs()
-        factorization = (costs.analyse + costs.factorize + 3 * CALL_COST) / self._step_cost
-        budget = _SOLVES_AFTER * (costs.solve + 2 * CALL_COST) / self._step_cost
-        patient = taken < _PATIENCE * factorization and fit.error > _GOOD_SHIFT
-        # Without Gershgorin's certificate, one factorization is needed in any case.
+        analyse, factorize, solve = (cost / self._step_cost for cost in pencil.factorizer.costs())
+        budget = _SOLVES_AFTER * solve + _CALLS_AFTER * CALL_COST / self._step_cost
+        patience = _PATIENCE * (analyse + factorize + budget)
+        # Without a certificate, one factorization is needed in any case.
         if fit.multiplier >= self._bracket.definite:
-            budget += factorization
-        return taken > 2 * budget + _PATIENCE * factorization or (left > budget and not patient)
+            budget += analyse + factorize
+        if left <= budget:
+            return taken > 2 * budget + patience
+        if taken < patience and fit.error > _GOOD_SHIFT:
+            return False
+        # A shift above the multiplier proves nothing, and costs a second factorization.
+        return taken > (factorize + budget) / 3 or self._safe_shift(fit.multiplier) == fit.multiplier

@@ -39,7 +39,6 @@ class Krylov:
         memory.c = problem.c
         # Factors that served the last solve serve this one; a mere certificate does not.
         if pencil.shift is not None and memory.shift == pencil.shift:
-            self._bracket.estimate()
             if memory.space is None:
                 return self.improve(pencil.shift)
             return self._use_factors(pencil.shift, memory.space)
@@ -105,7 +104,7 @@ class Krylov:
 
         goal = problem.stop_normal / 2
         for _ in range(2):
-            fit = converge(problem, space, goal, step_cost, give_up)
+            fit = converge(space, problem.target, goal, step_cost, give_up)
             if not fit.error <= goal or self._offer(space.combine(), fit.multiplier):
                 break
             goal = fit.error / 1000
@@ -151,7 +150,7 @@ class Krylov:
             clear = step >= 1 and above < multiplier
             if clear or space.exhausted or above - pole <= problem.stop_hard / 8 * abs(pole):
                 break
-        record_eigenvector(problem, bracket, space.combine(), pole)
+        above = record_eigenvector(problem, bracket, space.combine(), pole, above)
         if self._is_at_pole(shift):
             x, y, norm = shifted_minimizer(problem, shift)
             if not bracket.record_norm(shift, norm):

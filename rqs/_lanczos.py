@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ._core import Lanczos
+from ._core import Lanczos, Target
 from ._problem import Problem
 
 CALL_COST = 15_000.0  # of a round of Python calls, in the units of `Costs`
@@ -28,8 +28,8 @@ def capacity(problem: Problem) -> int:
 
 
 def converge(
-    problem: Problem,
     space: Lanczos,
+    target: Target,
     goal: float,
     step_cost: float,
     give_up: Callable[[Fit, int, float], bool],
@@ -39,13 +39,13 @@ def converge(
 
     `give_up(fit, taken, left)` hears how many steps were taken here and how many seem to be left.
     """
-    least = min(1 + int(CALL_COST / step_cost), len(problem.c) + 2)
+    least = min(1 + int(CALL_COST / step_cost), space.n + 2)
     start = space.steps
     if not start:
         space.extend(least)
     errors: list[tuple[int, float]] = [(0, 1.0)]
     while True:
-        fit = Fit(*space.minimize(problem.target, floor))
+        fit = Fit(*space.minimize(target, floor))
         if fit.error <= goal or fit.error == math.inf or space.exhausted:
             return fit
         # The rate over the later half of the steps predicts best.

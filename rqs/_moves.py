@@ -10,6 +10,8 @@ from ._problem import ROUNDING, Point, Problem
 from ._types import Vector
 from ._work import Trial
 
+_CANCELLATION = 1e-12
+
 
 def shifted_minimizer(problem: Problem, shift: float) -> tuple[Vector, Vector, float]:
     """x(shift), its y and its norm."""
@@ -88,11 +90,18 @@ def eigenvector_guess(problem: Problem, bracket: Bracket, first: bool) -> Vector
     return guess
 
 
-def record_eigenvector(problem: Problem, bracket: Bracket, u: Vector, pole: float) -> None:
-    """Note an estimate of the leftmost eigenvector, and the bound on the pole that it gives."""
+def record_eigenvector(
+    problem: Problem, bracket: Bracket, u: Vector, pole: float, above: float
+) -> float:
+    """Note an estimate of the leftmost eigenvector, which puts the pole between two bounds.
+
+    Returns a shift that should be just definite.
+    """
     pencil = problem.pencil
     assert pencil.shift is not None
     problem.system.memory.eigenvector = u = u / problem.M.norm(u)
     bracket.noise = _core.inner(u * pencil.lift, u)
-    # The bound is a difference, which loses digits when the shift is far from the pole.
-    bracket.raise_pole(pole - 4 * ROUNDING * (pencil.shift - pole))
+    # The bounds are differences, which lose digits when the shift is far from the pole.
+    doubt = _CANCELLATION * (pencil.shift - pole)
+    bracket.raise_pole(pole - doubt)
+    return max(above + doubt, 0.0)

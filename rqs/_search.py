@@ -39,9 +39,11 @@ def search(
             raise too_large()
         shift = bracket.untried(verdict.certifying_shift()) or bracket.next_shift(proposal)
         if shift is None:
-            if (answer := verdict.last_resort()) is None:
-                raise stalled()
-            break
+            if (answer := verdict.last_resort()) is not None:
+                break
+            if bracket.reopen():
+                continue
+            raise stalled()
         if 0 <= options.max_factorizations <= work.factorizations or work.nit >= MAX_ITERATIONS:
             raise _limit(work.nit)
         work.nit += 1

@@ -31,7 +31,8 @@ class Taylor:
             if guess is not None:
                 return max(guess, 0.0)
         # A definite lower bound is in phase 2 already; for a trust region, 0 may be the answer.
-        return bracket.lower if bracket.lower > bracket.definite or bracket.lower == 0 else None
+        interior = bracket.lower == 0 and problem.target.radius
+        return bracket.lower if interior or bracket.lower > bracket.definite else None
 
     def improve(self, shift: float) -> float | None:
         problem, bracket, verdict = self._problem, self._bracket, self._verdict
@@ -86,6 +87,6 @@ class Taylor:
         )
         if not 0 < quotient < math.inf:
             return None
-        record_eigenvector(problem, bracket, u, shift - 1 / quotient)
         # Some eigenvalue of B lies within the radius of the Rayleigh quotient.
-        return max(shift - 1 / (quotient + radius), 0.0)
+        pole, above = shift - 1 / quotient, shift - 1 / (quotient + radius)
+        return record_eigenvector(problem, bracket, u, pole, above)

@@ -75,10 +75,10 @@ cdef class Lanczos:
         Returns a vector to the null space of A.
     """
 
-    cdef readonly Py_ssize_t steps
+    cdef readonly Py_ssize_t n, steps
     cdef readonly bint exhausted
     cdef readonly double length
-    cdef Py_ssize_t n, capacity, room, terms, allocated
+    cdef Py_ssize_t capacity, room, terms, allocated
     cdef Matrix H, M
     cdef object function, project
     cdef list blocks
