@@ -1,5 +1,7 @@
 """Runs a linear solver for one pattern, and lets a sturdier one take over if it fails."""
 
+from typing import NamedTuple
+
 from . import _linear, _threads
 from ._core import Shifted
 from ._linear import Backend, BackendError, Costs, Structure
@@ -11,12 +13,14 @@ from ._work import Work
 
 def named_solver(options: Options, constrained: bool) -> str:
     """The solver that the options ask for. Raises unless it is there and can do the job."""
-    if options.definite_linear_solver == options.symmetric_linear_solver == "auto":
+    default = "auto" if options.comm is None or options.comm.size == 1 else "mumps"
+    if options.definite_linear_solver == options.symmetric_linear_solver == default == "auto":
         return "auto"
     for name in {options.definite_linear_solver, options.symmetric_linear_solver} - {"auto"}:
         _linear.load(name)
     name = options.symmetric_linear_solver if constrained else options.definite_linear_solver
-    if constrained and name != "auto" and not _linear.load(name).pivots:
+    name = default if name == "auto" else name
+    if name != "auto" and not _linear.load(name).pivots and constrained:
         raise ValueError(
             f"symmetric_linear_solver={name!r} does not pivot, which constraints need; "
             "use 'feral', 'dense' or 'mumps'"
@@ -24,10 +28,18 @@ def named_solver(options: Options, constrained: bool) -> str:
     return name
 
 
-def settings(options: Options, constrained: bool) -> tuple[object, ...]:
+class Settings(NamedTuple):
     """All that an analysis depends on, beside the pattern."""
+
+    name: str
+    pivot_tol: float | None
+    workers: int
+    generation: int
+
+
+def settings(options: Options, constrained: bool) -> Settings:
     name = named_solver(options, constrained)
-    return name, options.pivot_tol, options.workers, _threads.generation()
+    return Settings(name, options.pivot_tol, options.workers, _threads.generation())
 
 
 class Factorizer:

@@ -121,4 +121,6 @@ class Forward:
         if taken < patience and fit.error > _GOOD_SHIFT:
             return False
         # A shift above the multiplier proves nothing, and costs a second factorization.
-        return taken > (factorize + budget) / 3 or self._safe_shift(fit.multiplier) == fit.multiplier
+        return (
+            taken > (factorize + budget) / 3 or self._safe_shift(fit.multiplier) == fit.multiplier
+        )

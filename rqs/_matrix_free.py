@@ -35,7 +35,9 @@ def minimize(problem: Problem, verdict: Verdict) -> Point:
     def fitted(goal: float, floor: float) -> Fit:
         if space is None:
             return Fit(floor, 0.0, 0.0)
-        fit = converge(space, problem.target, goal, CALL_COST, lambda *_: space.steps >= limit, floor)
+        fit = converge(
+            space, problem.target, goal, CALL_COST, lambda *_: space.steps >= limit, floor
+        )
         pencil.work.nit = space.steps
         return fit
 

@@ -58,6 +58,8 @@ class Pencil:
         if wanted != self._settings:
             self._settings, self._factorizer, self.shift = wanted, None, None
         self.options, self.work = options, work
+        if wanted.name != "auto":
+            work.linear_solver = wanted.name
 
     def inherit(self, old: "Pencil") -> None:
         """Keep the analysis of an earlier pencil, if the patterns are the same."""

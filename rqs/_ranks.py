@@ -22,7 +22,7 @@ def agree(comm: Any, step: object) -> None:
         rank, error = failures[0]
         error.add_note(f"Raised on MPI rank {rank}.")
     elif any(other != step for other in steps):
-        error = ValueError("the MPI ranks were not all given the same problem and options")
+        error = ValueError(f"the MPI ranks disagree; is the call the same on each? At: {steps}")
     else:
         return
     raise _Shared(error)

@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from ._bracket import Bracket
 from ._problem import Problem
-from ._status import Status, Stop
+from ._status import Status, Stop, UserError
 from ._work import PHASES
 
 _HEADINGS = {
@@ -85,3 +85,5 @@ class Reporter:
                 listener(step)
         except StopIteration:
             raise Stop(Status.STOPPED, "The callback raised StopIteration.") from None
+        except Exception as error:
+            raise UserError from error

@@ -13,7 +13,7 @@ from ._linear import BackendError
 from ._problem import Point, Problem
 from ._report import Printer, Reporter
 from ._search import search
-from ._status import Status, Stop, stalled, too_large
+from ._status import Status, Stop, UserError, stalled, too_large
 from ._taylor import Taylor
 from ._verdict import Verdict
 
@@ -62,7 +62,7 @@ class Result(OptimizeResult):
     max_entries_factors : int
         The entries in the largest factors. An estimate with scikit-sparse 0.4.
     linear_solver : str or None
-        The linear solver that ran, or None if no factors were needed.
+        The linear solver that ran or was named. None if no factors were needed.
     time : float
         Elapsed seconds. Its attributes `total`, `assemble`, `analyse`, `factorize` and `solve`
         give CPU seconds by phase, and `clock_total` and so on the elapsed seconds.
@@ -80,6 +80,8 @@ def solve(problem: Problem) -> Result:
         point = _rounded(problem, _find(problem, bracket, verdict, printer))
         if not math.isfinite(point.fun + options.f) or point.optimality == math.inf:
             raise too_large()
+    except UserError as error:
+        raise error.__cause__ or error from None
     except Stop as error:
         stop = error
     except MemoryError as error:

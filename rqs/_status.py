@@ -23,6 +23,10 @@ class Stop(Exception):
         self.status, self.message = status, message
 
 
+class UserError(Exception):
+    """Carries an error of the user's callback past the handlers of numerical trouble."""
+
+
 def too_large() -> Stop:
     return Stop(
         Status.ILL_CONDITIONED,

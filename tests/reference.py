@@ -27,10 +27,10 @@ class Tiny:
     def solve(self, wrap=lambda H: H, **options):
         return self.solve_with(rqs.Solver(wrap(self.H), self.M, self.A, **options))
 
-    def solve_with(self, solver):
+    def solve_with(self, solver, **options):
         if self.radius:
-            return solver.solve_trust_region(self.c, self.radius)
-        return solver.solve(self.c, self.p, self.sigma)
+            return solver.solve_trust_region(self.c, self.radius, **options)
+        return solver.solve(self.c, self.p, self.sigma, **options)
 
     def matrices(self):
         M = np.eye(len(self.c)) if self.M is None else self.M
@@ -39,7 +39,9 @@ class Tiny:
     def objective(self, x):
         H, c, M = self.matrices()
         x = mp.matrix(list(x))
-        penalty = 0 if self.radius else self.sigma * (x.T * M * x)[0] ** (mp.mpf(self.p) / 2) / self.p
+        penalty = (
+            0 if self.radius else self.sigma * (x.T * M * x)[0] ** (mp.mpf(self.p) / 2) / self.p
+        )
         return (x.T * H * x)[0] / 2 + (c.T * x)[0] + penalty
 
     def rounding(self, x):
