@@ -13,6 +13,7 @@ from ._types import EPS
 
 _NEGLIGIBLE = 1e-100  # a shift this far below the size of H stands for zero
 _INSIDE = 0.01  # least part of the bracket by which a safeguarded shift lies above its lower end
+_WIDEST_MARGIN = 1e-9  # further from the pole, inverse iteration may not converge at once
 _GROWTH = 16.0
 
 
@@ -39,8 +40,13 @@ class Bracket:
     @property
     def margin(self) -> float:
         """How close to the pole a shift may be. The hard case ends at this distance."""
-        tolerance = min(self._problem.stop_hard, self._problem.stop_normal)
-        return self._caution * (tolerance / 4 * self.pole + self.noise + self.negligible)
+        tolerance = min(self._problem.stop_hard, self._problem.stop_normal, _WIDEST_MARGIN)
+        negligible = min(self.negligible, self.lower or math.inf)
+        return self._caution * (tolerance / 4 * self.pole + self.noise + negligible)
+
+    def is_at_pole(self, shift: float) -> bool:
+        """Whether a step along the eigenvector may finish the hard case from this shift."""
+        return shift - self.pole <= 64 * self.margin + self._problem.stop_hard * self.pole
 
     def estimate(self) -> None:
         """Bound the multiplier by |c| / (lambda + largest) <= |x| <= |c| / (lambda - definite)."""
@@ -104,12 +110,23 @@ class Bracket:
         return long
 
     def reopen(self) -> bool:
-        """Once, give up the lower bounds that rounding may have spoilt. False after that."""
+        """Once, give up the bounds that rounding may have spoilt. False after that."""
         if self._reopened:
             return False
-        self._pencil.pole = self.lower = min(self._failed, self.definite)
+        pencil = self._pencil
+        pencil.pole = self.lower = min(self._failed, self.definite)
+        # The accuracy of a KKT factorization depends on its scaling and pivots: try others.
+        if pencil.m and pencil.factorizer.demote():
+            self.restart()
         self._reopened, self.doubted, self._caution = True, True, 1.0
         return True
+
+    def restart(self) -> None:
+        """Withdraw all that factorizations have shown."""
+        self._pencil.reset()
+        self._problem.system.memory.space = None
+        self.lower, self.upper = self.pole, math.inf
+        self._tried, self._failed, self._estimated = [], 0.0, False
 
     def next_shift(self, proposal: float | None) -> float | None:
         """The proposal, moved into the bracket; else a point inside it; None if there is none."""

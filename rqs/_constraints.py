@@ -26,10 +26,10 @@ _MOST_RESTORED = 200
 
 
 class Constraints:
-    """`A` holds independent rows of length 1 with the null space of `given`; None if it has none."""
+    """`A` holds independent rows of length 1, with the same null space as the given ones."""
 
     def __init__(self, given: Matrix, single: bool) -> None:
-        self.given, self._dependent = given, _DEPENDENT[single]
+        self._dependent = _DEPENDENT[single]
         self.tolerance = 10 * self._dependent
         self._largest, self._lengths, rows = _unit_rows(to_scipy(given))
         self.unit_rows = self.A = from_scipy(rows)
@@ -136,6 +136,7 @@ def _by_projection(rows: Any, dependent: float) -> Any:
     restored, directions = np.zeros((0, m)), np.zeros((0, n))
     for _ in range(_MOST_RESTORED):
         weights = np.where(suspect, random.standard_normal(m), 0)
+        drawn = la.norm(weights)
         for _ in range(2):
             weights -= (directions @ (rows.T @ weights)) @ restored
             try:
@@ -144,7 +145,7 @@ def _by_projection(rows: Any, dependent: float) -> Any:
                 raise unclear from error
         outside = rows.T @ weights
         length = la.norm(outside)
-        if length <= dependent * la.norm(weights) / 10:
+        if length <= dependent * max(drawn, la.norm(weights)) / 10:
             return sp.vstack([identity[np.flatnonzero(~suspect)], sp.csr_array(restored)])
         restored = np.vstack([restored, weights / length])
         directions = np.vstack([directions, outside / length])

@@ -9,8 +9,6 @@ so a few Lanczos steps on B give the answer, or a multiplier just below it for t
 
 import math
 
-import numpy as np
-
 from ._bracket import Bracket
 from ._core import Lanczos
 from ._forward import Forward
@@ -34,14 +32,12 @@ class Krylov:
 
     def begin(self) -> float | None:
         problem, pencil, memory = self._problem, self._pencil, self._memory
-        if memory.space is not None and not np.array_equal(memory.c, problem.c):
-            memory.space = None
-        memory.c = problem.c
+        space = memory.space_for(problem.c)
         # Factors that served the last solve serve this one; a mere certificate does not.
         if pencil.shift is not None and memory.shift == pencil.shift:
-            if memory.space is None:
+            if space is None:
                 return self.improve(pencil.shift)
-            return self._use_factors(pencil.shift, memory.space)
+            return self._use_factors(pencil.shift, space)
         proposal = self._without_factors() if is_cheap(problem.M, pencil.A) else None
         if self._verdict.answer() or self._verdict.certifying_shift():
             return proposal
@@ -126,8 +122,7 @@ class Krylov:
 
     def _is_at_pole(self, shift: float) -> bool:
         bracket = self._bracket
-        near = shift - bracket.pole <= 64 * bracket.margin
-        return near and bracket.pole > 0 and not self._first_estimate
+        return bracket.is_at_pole(shift) and bracket.pole > 0 and not self._first_estimate
 
     def _finish_hard_case(self, x: Vector, y: Vector, shift: float) -> bool:
         return self._verdict.offer(slide(self._problem, x, y, shift, self._memory.eigenvector))

@@ -28,9 +28,7 @@ def minimize(problem: Problem, verdict: Verdict) -> Point:
         return with_multipliers(problem, np.zeros(pencil.n), 0.0)
     limit = min(20 * pencil.n + 100, 20_000)
     noise = _random_direction(problem)
-    if memory.space is None or not np.array_equal(memory.c, problem.c):
-        memory.c, memory.space = problem.c, _space_from_c(problem)
-    space = memory.space
+    space = memory.space = memory.space_for(problem.c) or _space_from_c(problem)
 
     def fitted(goal: float, floor: float) -> Fit:
         if space is None:

@@ -19,11 +19,10 @@ _SMALL = 10_000  # entries of a dense A
 def checked_norm(M: Matrix) -> Matrix:
     """M, as a diagonal if it is one. Raises unless it is positive definite."""
     n = M.shape[0]
-    if not M.is_diagonal:
+    if not M.is_diagonal and (M.entries == n or M.is_dense):
         diagonal = M.diagonal()
-        if M.entries == n or M.is_dense:
-            if np.count_nonzero(M.values) == np.count_nonzero(diagonal):
-                M = Matrix(n, n, diagonal)
+        if np.count_nonzero(M.values) == np.count_nonzero(diagonal):
+            M = Matrix(n, n, diagonal)
     least_diagonal, least_eigenvalue, _ = _core.dominance(M)
     if least_diagonal <= 0:
         raise ValueError(f"M is not positive definite: its diagonal holds {least_diagonal}")

@@ -39,18 +39,21 @@ class Pencil:
     ) -> None:
         self.H, self.M, self.A, self.At = H, M, A, At
         self.n, self.m = H.shape[0], 0 if A is None else A.shape[0]
-        self.shift: float | None = None  # of the definite factors in hand
         self.M_diagonal_min, self.M_min, self.M_max = _core.dominance(M)
-        self.definite, pole, self.H_norm, self.H_max = _core.gershgorin(H, M)
-        # H + shift M is semidefinite from `definite` on, and is not below `pole`.
-        self.pole = 0.0 if self.m else max(pole, 0.0)
-        if self.m == self.n:
-            self.definite = 0.0  # on a null space that holds only 0
+        definite, pole, self.H_norm, self.H_max = _core.gershgorin(H, M)
+        self._known = (0.0 if self.m else max(pole, 0.0), 0.0 if self.m == self.n else definite)
+        self.reset()
         self.options, self._settings = options, settings(options, self.m > 0)
         self._lift_factor = lift
         self._lift: Vector | None = None
         self._factorizer: Factorizer | None = None
-        self._weight, self._poor, self._definite_before = 1.0, False, self.definite
+        self._weight, self._poor = 1.0, False
+
+    def reset(self) -> None:
+        """Forget all but what the entries themselves show."""
+        # H + shift M is semidefinite from `definite` on, and is not below `pole`.
+        self.pole, self.definite = self._known
+        self.shift: float | None = None  # of the definite factors in hand
 
     def begin(self, options: Options, work: Work) -> None:
         """Take the options and counters of a new call."""
@@ -63,10 +66,8 @@ class Pencil:
 
     def inherit(self, old: "Pencil") -> None:
         """Keep the analysis of an earlier pencil, if the patterns are the same."""
-        if old._settings == self._settings and all(
-            map(same_pattern, (self.H, self.M, self.A), (old.H, old.M, old.A))
-        ):
-            self._factorizer, old.shift = old._factorizer, None
+        if all(map(same_pattern, (self.H, self.M, self.A), (old.H, old.M, old.A))):
+            self._settings, self._factorizer, old.shift = old._settings, old._factorizer, None
 
     @property
     def factorizer(self) -> Factorizer:
@@ -86,7 +87,7 @@ class Pencil:
 
     def factorize(self, shift: float) -> bool:
         """Whether H + shift M is definite on the null space of A."""
-        self.shift, self._poor, self._definite_before = None, False, self.definite
+        self.shift, self._poor = None, False
         # A power of 2, which rounds nothing, brings the block to the size of A.
         self._weight = math.ldexp(1.0, min(-math.frexp(self.norm(shift))[1], 1000))
         K = Shifted(self.H, self.M, self.At, self.lift, shift, self._weight)
@@ -95,10 +96,9 @@ class Pencil:
         self.shift, self.definite = shift, min(self.definite, shift)
         return True
 
-    def distrust(self) -> None:
-        """Withdraw what the last factors showed, and pass on to a sturdier solver."""
-        self.shift, self.definite = None, self._definite_before
-        self.factorizer.demote()
+    def withdraw(self) -> None:
+        """Take back the certificates of a linear solver that has solved badly."""
+        self.shift, self.definite = None, self._known[1]
 
     def _raw_solve(self, g: Vector, h: Vector | None) -> tuple[Vector, Vector]:
         b = np.zeros(self.n + self.m) if self.m else np.empty(self.n)

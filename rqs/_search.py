@@ -33,7 +33,7 @@ def search(
 ) -> Point:
     """The certified global minimiser. Raises `Stop` if it cannot be found."""
     pencil, work, options = problem.pencil, problem.pencil.work, problem.options
-    proposal = _guarded(problem, model.begin)
+    proposal = _guarded(problem, bracket, model.begin)
     while (answer := verdict.answer()) is None:
         if problem.target.norm(bracket.lower) == math.inf:
             raise too_large()
@@ -53,20 +53,24 @@ def search(
         bracket.record_factorization(shift, definite)
         proposal = None
         if definite and verdict.answer() is None:
-            proposal = _guarded(problem, model.improve, shift)
+            proposal = _guarded(problem, bracket, model.improve, shift)
         if report:
             report(shift, definite)
     return answer
 
 
-def _guarded(problem: Problem, step: Callable[..., float | None], *shift: float) -> float | None:
+def _guarded(
+    problem: Problem, bracket: Bracket, step: Callable[..., float | None], *shift: float
+) -> float | None:
     """A model's proposal, or none if its arithmetic or the linear solver broke down."""
     try:
         proposal = step(*shift)
     except (ArithmeticError, BackendError) as error:
         problem.system.memory.space = None
         if isinstance(error, BackendError):
-            problem.pencil.distrust()
+            problem.pencil.withdraw()
+            if problem.pencil.factorizer.demote():
+                bracket.restart()
         return None
     return proposal if proposal is not None and 0 <= proposal < math.inf else None
 

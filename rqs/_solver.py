@@ -108,10 +108,21 @@ class Solver:
                 with np.errstate(all="ignore"):
                     if self._comm is None:
                         return action(*arguments)
-                    with _ranks.together(self._comm):
-                        return action(*arguments)
+                    return self._on_all_ranks(action, *arguments)
             finally:
                 self._busy = False
+
+    def _on_all_ranks(self, action: Callable[..., _T], *arguments: Any) -> _T:
+        before = getattr(self, "_system", None)
+        try:
+            with _ranks.together(self._comm):
+                return action(*arguments)
+        except BaseException:
+            # The ranks got differently far. They must start the next call from the same state.
+            if before is not None:
+                self._system = before
+                before.forget()
+            raise
 
     def _recover_from_fork(self) -> None:
         """Another thread of the parent may have held the lock, in the middle of a solve."""

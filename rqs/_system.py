@@ -29,6 +29,13 @@ class Memory:
         self.shift: float | None = None
         self.y: Vector | None = None
 
+    def space_for(self, c: Vector) -> Lanczos | None:
+        """The model, if it is of this c. From now on it is this c that counts."""
+        if self.c is None or not np.array_equal(self.c, c):
+            self.space = None
+        self.c = c
+        return self.space
+
 
 class System:
     """Built whole or not at all, so that a failed update leaves the old one as it was."""
@@ -113,7 +120,8 @@ class System:
 
     def forget(self) -> None:
         """Drop whatever an interruption or a fork may have left half made."""
-        self.memory.space = self.pencil.shift = self._metric = None
+        self.memory, self._metric = Memory(), None
+        self.pencil.reset()
 
     @property
     def metric(self) -> Metric:

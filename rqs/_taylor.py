@@ -52,7 +52,7 @@ class Taylor:
         above_pole = self._estimate_pole(shift)
         if above_pole is None:
             return root if root > bracket.pole or root >= bracket.definite else None
-        if shift - bracket.pole <= 64 * bracket.margin:
+        if bracket.is_at_pole(shift):
             verdict.offer(slide(problem, x, y, shift, problem.system.memory.eigenvector))
         return max(root, above_pole)
 

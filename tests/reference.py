@@ -96,9 +96,9 @@ def fault(problem, result, tolerance=1e-9):
     minimum = problem.objective(exact)
     if not np.isfinite(x).all() or np.isnan(result.fun):
         return "not finite"
-    if problem.A is not None:
-        if (abs(problem.A @ x) > tolerance * abs(problem.A).sum(axis=1) * abs(x).max()).any():
-            return "infeasible"
+    A = problem.A
+    if A is not None and (abs(A @ x) > tolerance * abs(A).sum(axis=1) * abs(x).max()).any():
+        return "infeasible"
     if problem.radius:
         vector = mp.matrix(x.tolist())
         *_, M = problem.matrices()

@@ -170,11 +170,12 @@ def test_small_solves_leak_nothing():
             for case in small:
                 case.solve()
         gc.collect()
+        sys._clear_type_cache()  # it keeps the names of recent attribute lookups alive
         return tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()
     try:
-        first, second = traced_after(100), traced_after(300)
+        first, second = traced_after(50), traced_after(200)
     finally:
         tracemalloc.stop()
-    assert second - first < 600 * 32  # less than the smallest object for each solve
+    assert second - first < 400 * 32  # less than the smallest object for each solve

@@ -3,6 +3,7 @@ import importlib.util
 import cases
 import numpy as np
 import pytest
+import reference
 import scipy.sparse as sp
 from cases import CHOLMOD, MUMPS, Case
 
@@ -68,17 +69,13 @@ def test_automatic_choice(H, A, expected):
     assert result.linear_solver in expected
 
 
-def test_a_sturdier_solver_takes_over_from_one_that_solves_badly():
-    """Without pivoting, FERAL divides by the tiny diagonal of this KKT matrix."""
-    n = 120
-    H = sp.csr_array(sp.diags_array(np.r_[np.full(n // 2, 1e-15), np.ones(n // 2)]))
-    A = sp.csr_array(sp.random(n // 2, n, 0.1, random_state=0) + sp.eye(n // 2, n))
-    reference = rqs.minimize_trust_region_quadratic(H, np.ones(n), 1e6, A=A)
-    result = rqs.minimize_trust_region_quadratic(
-        H, np.ones(n), 1e6, A=A, pivot_tol=0, method="taylor"
-    )
-    assert result.success and result.fun == pytest.approx(reference.fun, rel=1e-9)
-    assert (reference.linear_solver, result.linear_solver) == ("feral", "dense")
+def test_another_solver_takes_over_from_one_that_solves_badly():
+    """LAPACK does not scale this KKT matrix, and loses its small entries."""
+    problem = reference.awkward(2978)
+    assert not problem.solve(symmetric_linear_solver="dense").success
+    result = problem.solve()
+    assert reference.fault(problem, result) is None
+    assert (result.linear_solver, result.analyses) == ("feral", 2)
 
 
 @pytest.mark.parametrize(("name", "module"), [("cholmod", "sksparse"), ("mumps", "mumps")])

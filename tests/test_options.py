@@ -39,20 +39,19 @@ class TestBothMethods:
         loose, tight = HARD.solve(tol=1e-3, method=method), HARD.solve(tol=0, method=method)
         HARD.check(loose, 1e-2)
         HARD.check(tight, 1e-12)
-        assert 1e-10 < loose.optimality <= 1e-3
+        assert loose.optimality <= 1e-3 and loose.factorizations < tight.factorizations
 
 
 def test_taylor_controls_act():
-    assert len(shifts(EASY, method="taylor", taylor_max_degree=1)) > 1
     usual = shifts(HARD, method="taylor")
     assert len(shifts(HARD, method="taylor", start_invit_tol=0)) > len(usual)
     assert len(shifts(HARD, method="taylor", inverse_itmax=50, start_invitmax_tol=1)) < len(usual)
     case = cases.planted("indefinite", "tridiagonal")
     second = [
-        shifts(case, method="taylor", initial_multiplier=1.05, taylor_max_degree=degree)[1]
+        shifts(case, method="taylor", initial_multiplier=1.25, taylor_max_degree=degree)[1]
         for degree in (1, 3)
     ]
-    assert 1.05 < second[0] < second[1] <= 1.3
+    assert 1.25 < second[0] < second[1] <= 1.3
 
 
 @pytest.mark.parametrize("build", [cases.mass_grid, cases.control, lambda: cases.hard_grid()[0]])

@@ -102,6 +102,14 @@ def test_options_of_a_solve_last_for_that_solve():
         solver.solve(case.c, 3, 1, triangle="lower")
 
 
+def test_options_of_a_solve_keep_their_analysis_over_an_update():
+    case = cases.mass_grid()
+    solver = case.solver()
+    solver.solve(case.c, 3, 1, definite_linear_solver="feral")
+    solver.update(H=2 * case.H)
+    assert solver.solve(case.c, 3, 1, definite_linear_solver="feral").analyses == 0
+
+
 def test_the_result_does_not_share_memory_with_the_solver():
     case = cases.control()
     solver = case.solver()

@@ -84,6 +84,12 @@ def test_matrix_free(kind, norm, constraints):
         assert not result.certified and result.factorizations == 0
 
 
+@methods
+def test_multiplier_far_below_the_size_of_a_singular_hessian(method):
+    result = minimize([0, 2, 3], [1, 1, 1], 1e120, method=method)
+    assert result.success and result.fun == pytest.approx(-1e120)
+
+
 def test_matrix_free_large_hard_case():
     case, pole = cases.hard_grid(70)
     result = rqs.minimize_regularized_quadratic(aslinearoperator(case.H), case.c, 3, case.sigma)

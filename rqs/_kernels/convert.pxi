@@ -28,7 +28,9 @@ def expand_pointers(const index_t[::1] indptr):
     return result
 
 
-cdef void bucket(const int[::1] keys, const int[::1] order, int[::1] ends, int[::1] out) noexcept nogil:
+cdef void bucket(
+    const int[::1] keys, const int[::1] order, int[::1] ends, int[::1] out
+) noexcept nogil:
     """A stable counting sort of `order` by key, which leaves where each key's run ends."""
     cdef Py_ssize_t k
     cdef int total = 0

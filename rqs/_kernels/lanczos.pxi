@@ -256,7 +256,9 @@ cdef class Lanczos:
         """The vector found by the last call of `minimize` or `leftmost`."""
         result = zeros(self.n)
         cdef double[::1] x = result
-        cdef Py_ssize_t j, kept = self.terms if self.steps < self.capacity + SPARE else self.capacity
+        cdef Py_ssize_t j, kept = self.terms
+        if self.steps >= self.capacity + SPARE:
+            kept = self.capacity
         cdef Combination job = Combination(
             <double**>&self.addresses[0], self.reduced.z, kept, &x[0]
         )
