@@ -15,6 +15,8 @@ from ._options import factorization_options, integer, printer, real, search_opti
 from ._quadratic import solve_quadratic
 from ._storage import Pattern, real_array, size
 
+_LINEAR_SOLVER_FAILURES = (Status.ANALYSIS_FAILED, Status.FACTORIZATION_FAILED, Code.UNKNOWN_SOLVER)
+
 
 class Operand(NamedTuple):
     """H, M or A, to be read as far as it has changed."""
@@ -42,6 +44,7 @@ class Data:
 
     def __init__(self, dtype: Any = np.float64, base: int = 1, allow_p_2: bool = False) -> None:
         self._dtype, self._base, self._allow_p_2 = np.dtype(dtype), base, allow_p_2
+        self._reading = ""  # what to blame if memory runs out
         self._clear()
 
     def _clear(self) -> None:
@@ -49,7 +52,6 @@ class Data:
         self._patterns: dict[str, Pattern] = {}
         self._matrices: dict[str, Any] = {}
         self._n = 0
-        self._reading = ""
 
     def _run(self, request: Request, control: Control) -> tuple[Result | None, Inform]:
         """Solve. There is no result if the request is refused."""
@@ -57,25 +59,16 @@ class Data:
         self._reading = "the input"
         try:
             result, inform = self._solve(request, control)
-        except Refusal as refusal:
-            inform = Inform(refusal.status, refusal.message)
-        except ImportError as error:
-            inform = Inform(int(Code.UNKNOWN_SOLVER), str(error))
-        except (ValueError, TypeError, OverflowError) as error:
-            inform = Inform(int(Code.BAD_INPUT), str(error))
-        except MemoryError as error:
-            message = f"There is no memory for {self._reading} ({error})."
-            inform = Inform(int(Status.OUT_OF_MEMORY), message)
+        except (Refusal, ImportError, MemoryError, ValueError, TypeError, OverflowError) as error:
+            inform = _refused(error, request.f)
         finally:
-            culprit = self._reading
             # A refused call may not have read its matrices, so the next may not skip them.
             if result is None:
                 self._clear()
         if inform.status == Status.OUT_OF_MEMORY:
-            inform.alloc_status, inform.bad_alloc = errno.ENOMEM, culprit
-        if result is None:
-            with contextlib.suppress(TypeError, ValueError, OverflowError):
-                inform.obj = inform.obj_regularized = real("f", request.f)
+            inform.alloc_status, inform.bad_alloc = errno.ENOMEM, self._reading
+        if inform.status in _LINEAR_SOLVER_FAILURES:
+            inform.SLS_inform.status = inform.status
         inform.time.total, inform.time.clock_total = process_time() - cpu, perf_counter() - clock
         return result, inform
 
@@ -129,3 +122,17 @@ class Data:
         if self._allow_p_2:
             self._matrices |= changed
         return self._solver
+
+
+def _refused(error: Exception, f: Any) -> Inform:
+    """The report for x = 0."""
+    if isinstance(error, Refusal):
+        inform = Inform(error.status, error.message)
+    elif isinstance(error, MemoryError):
+        inform = Inform(int(Status.OUT_OF_MEMORY), f"The input does not fit in memory ({error}).")
+    else:
+        missing = isinstance(error, ImportError)
+        inform = Inform(int(Code.UNKNOWN_SOLVER if missing else Code.BAD_INPUT), str(error))
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        inform.obj = inform.obj_regularized = real("f", f)
+    return inform

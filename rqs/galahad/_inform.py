@@ -132,7 +132,6 @@ class Inform:
 
 def describe(result: Result) -> Inform:
     status, solver = int(result.status), result.linear_solver or ""
-    failed = status in (Status.ANALYSIS_FAILED, Status.FACTORIZATION_FAILED)
     entries = int(result.max_entries_factors)
     return Inform(
         status=status,
@@ -150,6 +149,6 @@ def describe(result: Result) -> Inform:
         linear_solver=solver,
         time=Time(*(getattr(result.time, phase.name) for phase in fields(Time))),
         history=[History(*trial) for trial in result.history],
-        SLS_inform=SLSInform(status if failed else 0, solver, result.analyses, entries),
+        SLS_inform=SLSInform(solver=solver, analyses=result.analyses, entries_in_factors=entries),
         IR_inform=IRInform(status if status == Status.ILL_CONDITIONED else 0, result.optimality),
     )

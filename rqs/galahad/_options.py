@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import Status
 from .._report import Printer
 from ._control import Control
 from ._inform import Code, Refusal
@@ -48,6 +49,9 @@ def factorization_options(control: Control, constrained: bool) -> dict[str, Any]
         name = "auto"
     elif name not in usable:
         advice = f"use one of GALAHAD's names, or one of {', '.join(usable)}"
+        if name in _OURS:
+            message = f"{name} does not pivot, so it cannot factorize with A; {advice}"
+            raise Refusal(Status.FACTORIZATION_FAILED, message)
         raise Refusal(Code.UNKNOWN_SOLVER, f"{option} cannot be {name!r}; {advice}")
     threshold = control.SLS_control.relative_pivot_tolerance
     return {

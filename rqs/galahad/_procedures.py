@@ -98,11 +98,12 @@ def solve(
     }
     result, outcome = data._run(Request(n, p, sigma, f, C, operands), control)
     if outcome.status == Code.UNKNOWN_SOLVER:
-        outcome.status, outcome.SLS_inform.status = int(Status.ANALYSIS_FAILED), outcome.status
+        outcome.status = int(Status.ANALYSIS_FAILED)  # the manual has no status for this
     for field in dataclasses.fields(Inform):
         setattr(inform, field.name, getattr(outcome, field.name))
     if inform.status:
-        write_error(control, f"RQS_solve: status {inform.status}: {inform.message}")
+        culprit = f" Not allocated: {inform.bad_alloc}." if inform.bad_alloc else ""
+        write_error(control, f"RQS_solve: status {inform.status}: {inform.message}{culprit}")
     # C gives the length, since a refused n may be anything.
     return np.zeros(length_hint(C), data._dtype) if result is None else result.x
 
