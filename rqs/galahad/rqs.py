@@ -51,9 +51,10 @@ class _Problem:
         return self.patterns["H"].m
 
     def load(self, name: str, S: SMT, n: int) -> None:
-        pattern = Pattern(name, S, n, base=0, either_triangle=True)
-        self.patterns = ({} if name == "H" else self.patterns) | {name: pattern}
         self.data._clear()
+        # If the pattern is refused, nothing stays loaded: the problem would not be the one meant.
+        others, self.patterns = self.patterns, {}
+        self.patterns = others | {name: Pattern(name, S, n, base=0, either_triangle=True)}
 
     def operands(self, given: dict[str, tuple[Any, Any]]) -> dict[str, Operand]:
         """From the count and the values of each matrix."""
@@ -117,6 +118,7 @@ def load(
         Any of those from `initialize`.
     """
     problem = _current()
+    problem.patterns = {}
     control = with_options(problem.control, options)
     problem.load("H", SMT(H_type, row=H_row, col=H_col, ptr=H_ptr, ne=H_ne), size("n", n, 1))
     problem.control = control
