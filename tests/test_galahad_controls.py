@@ -53,7 +53,7 @@ def test_defaults_are_those_of_the_manual(dtype):
     expected = {
         (6,): "error out",
         (0,): "print_level dense_factorization initial_multiplier use_initial_multiplier",
-        (False,): "space_critical deallocate_error_fatal",
+        (False, False): "space_critical deallocate_error_fatal",
         (2,): "new_h new_m new_a inverse_itmax",
         (-1, 3, True): "max_factorizations taylor_max_degree initialize_approx_eigenvector",
         (-limits.max, limits.max): "lower upper",
@@ -149,7 +149,7 @@ def test_new_h_new_m_and_new_a(name):
 
 
 def test_max_factorizations():
-    assert run(max_factorizations=2, status=-18, error=0)[1].factorizations == 2
+    assert run(HARD, max_factorizations=2, status=-18, error=0)[1].factorizations == 2
 
 
 def test_taylor_max_degree():
@@ -193,8 +193,9 @@ def test_initial_multiplier():
 def test_lower_and_upper():
     multiplier = run()[1].multiplier
     low, high = 0.999 * multiplier, 1.001 * multiplier
-    assert min(trials()) < low <= min(trials(lower=low))
-    start = {"initial_multiplier": 2 * multiplier, "use_initial_multiplier": True}
+    start = {"initial_multiplier": 0.9 * multiplier, "use_initial_multiplier": True}
+    assert min(trials(**start)) < low <= min(trials(lower=low, **start))
+    start["initial_multiplier"] = 2 * multiplier
     assert max(trials(**start)) > high >= max(trials(upper=high, **start))
 
 
@@ -203,8 +204,9 @@ def test_stop_normal():
 
 
 def test_stop_hard():
-    loose, tight = (run(HARD, stop_normal=1e-2, stop_hard=t)[1] for t in (1e-2, 1e-12))
+    loose, tight = (run(HARD, stop_normal=0.3, stop_hard=t)[1] for t in (0.5, 1e-12))
     assert loose.factorizations < tight.factorizations
+    assert tight.multiplier == pytest.approx(1, rel=1e-10)
 
 
 def test_initialize_approx_eigenvector():
@@ -255,9 +257,17 @@ def norms(**controls):
 
 
 def test_relative_pivot_tolerance():
-    low, high = (SLSControl(relative_pivot_tolerance=t) for t in (1e-8, 0.5))
-    common = {"A": 1e-3 * A + np.eye(5, N), "symmetric_linear_solver": "feral"}
-    assert norms(SLS_control=low, **common) != norms(SLS_control=high, **common)
+    """A high threshold delays pivots, which adds fill."""
+    H = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(200, 200))
+    bands = np.random.default_rng(0).standard_normal((3, 100))
+    A = sp.diags_array(list(bands), offsets=[0, 7, 50], shape=(100, 200))
+
+    def entries(threshold):
+        SLS = SLSControl(relative_pivot_tolerance=threshold)
+        inform = run((H, np.ones(200)), A, symmetric_linear_solver="feral", SLS_control=SLS)[1]
+        return inform.max_entries_factors
+
+    assert entries(1e-8) < entries(0.5)
 
 
 def test_refinement_controls():
