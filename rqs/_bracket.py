@@ -41,7 +41,7 @@ class Bracket:
     def margin(self) -> float:
         """How close to the pole a shift may be. The hard case ends at this distance."""
         tolerance = min(self._problem.stop_hard, self._problem.stop_normal, _WIDEST_MARGIN)
-        negligible = min(self.negligible, self.lower or math.inf)
+        negligible = min(self.negligible, self.lower or _INSIDE * self.upper or math.inf)
         return self._caution * (tolerance / 4 * self.pole + self.noise + negligible)
 
     def is_at_pole(self, shift: float) -> bool:

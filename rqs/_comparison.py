@@ -10,10 +10,9 @@ import math
 import numpy as np
 
 from . import _core
-from ._core import Lanczos, Matrix, Target
+from ._core import ROUNDING, Lanczos, Matrix, Target
 from ._lanczos import Fit, converge
 from ._pencil import Pencil
-from ._problem import ROUNDING
 
 _UNBOUNDED = Target(2.0, 0.0, 1e280)
 _GOALS = (1e-3, 1e-5, 1e-7)  # any v will do that leaves each entry of the residual below 1

@@ -4,6 +4,7 @@ from typing import Any
 from ._types import Vector
 
 OPENMP: bool
+ROUNDING: float
 
 def set_workers(workers: int) -> None: ...
 def stay_serial() -> None: ...
@@ -54,30 +55,18 @@ def bandwidth(S: Matrix) -> int: ...
 def dominance(M: Matrix) -> tuple[float, float, float]: ...
 def gershgorin(H: Matrix, M: Matrix) -> tuple[float, float, float, float]: ...
 def rounding_lift(H: Matrix, factor: float) -> Vector: ...
-
-class Residual:
-    relative: float
-    xHx: float
-    cx: float
-    size: float
-    weighted: float
-    drift: float
-    x_unit: float
-    r_unit: float
-    def __init__(
-        self,
-        H: Matrix,
-        M: Matrix,
-        At: Matrix | None,
-        shift: float,
-        K_norm: float,
-        x: Vector,
-        y: Vector,
-        c: Vector,
-        Hx: Vector | None = ...,
-        lift: Vector | None = ...,
-        out: Vector | None = ...,
-    ) -> None: ...
+def backward_error(
+    H: Matrix,
+    M: Matrix,
+    At: Matrix | None,
+    shift: float,
+    K_norm: float,
+    x: Vector,
+    y: Vector,
+    c: Vector,
+    lift: Vector,
+    out: Vector,
+) -> tuple[float, float, float]: ...
 
 class Target:
     p: float
@@ -99,6 +88,45 @@ def taylor_root(
     degree: int = ...,
 ) -> float: ...
 def smaller_root(b: float, c: float) -> float: ...
+
+class Point:
+    x: Vector
+    y: Vector
+    multiplier: float
+    norm: float
+    obj: float
+    fun: float
+    optimality: float
+    error: float
+    loose_error: float
+    slack: float
+    feasible: bool
+
+class Judge:
+    def __init__(
+        self,
+        H: Matrix,
+        M: Matrix,
+        c: Vector,
+        target: Target,
+        H_norm: float,
+        M_norm: float,
+        stop_hard: float,
+    ) -> None: ...
+    def constrain(self, A: Matrix, At: Matrix, all_rows: Matrix, tolerance: float) -> None: ...
+    def fit(self, x: Vector, multiplier: float) -> Vector: ...
+    def measure(
+        self,
+        x: Vector,
+        y: Vector,
+        multiplier: float,
+        Hx: Vector | None = ...,
+        out: Vector | None = ...,
+    ) -> Point: ...
+
+def solve_small(
+    H: Matrix, c: Vector, target: Target, stop: float, lift: float
+) -> tuple[Point | None, float, int]: ...
 
 class Lanczos:
     n: int

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from . import _core
+from ._core import Point
 from ._linear import BackendError
-from ._problem import Point, Problem
+from ._problem import Problem
 from ._status import Stop
 from ._types import Vector
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ._bracket import Bracket
 from ._comparison import definite_from
-from ._core import Lanczos
+from ._core import Lanczos, Point
 from ._lanczos import CALL_COST, Fit, capacity, converge
-from ._problem import Point, Problem
+from ._problem import Problem
 from ._verdict import Verdict
 from ._work import Trial
 

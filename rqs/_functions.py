@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from . import _small
+from ._options import regularization, trust_region
 from ._result import Result
 from ._solver import Solver
 
@@ -113,6 +115,8 @@ def minimize_regularized_quadratic(
     >>> result.success, round(result.fun, 6), result.hard_case
     (True, -0.416667, True)
     """
+    if M is None and A is None and not options and _small.applies(H):
+        return _small.solve(H, c, regularization(p, sigma), lambda H: Solver(H).solve(c, p, sigma))
     return Solver(H, M, A, **options).solve(c, p, sigma)
 
 
@@ -145,4 +149,7 @@ def minimize_trust_region_quadratic(
     >>> result.x.round(6), result.hits_boundary
     (array([-1. , -0.5]), False)
     """
+    if M is None and A is None and not options and _small.applies(H):
+        target = trust_region(radius)
+        return _small.solve(H, c, target, lambda H: Solver(H).solve_trust_region(c, radius))
     return Solver(H, M, A, **options).solve_trust_region(c, radius)

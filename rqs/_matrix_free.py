@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from . import _core
-from ._core import Lanczos, Matrix
+from ._core import ROUNDING, Lanczos, Matrix, Point
 from ._forward import forward_space, with_multipliers
 from ._lanczos import CALL_COST, Fit, converge
-from ._problem import ROUNDING, Point, Problem
+from ._problem import Problem
 from ._status import Status, Stop, too_large
 from ._types import Vector
 from ._verdict import Verdict
@@ -79,6 +79,7 @@ def _random_direction(problem: Problem) -> Vector:
     pencil.H_norm = _core.largest(product)
     pencil.H = Matrix(pencil.n, pencil.n, np.full(pencil.n, pencil.H_norm))
     pencil.definite = math.inf
+    problem.appoint_judge()
     return system.metric.solve(noise * np.sqrt(problem.M.diagonal()))[0]
 
 

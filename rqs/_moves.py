@@ -6,7 +6,8 @@ import numpy as np
 
 from . import _core
 from ._bracket import Bracket
-from ._problem import ROUNDING, Point, Problem
+from ._core import ROUNDING, Point
+from ._problem import Problem
 from ._types import Vector
 from ._work import Trial
 
@@ -69,7 +70,7 @@ def slide(problem: Problem, x: Vector, y: Vector, multiplier: float, along: Vect
 def polish(problem: Problem, point: Point) -> Point:
     """One step of Newton's method on the optimality conditions, with the factors in hand."""
     pencil, r = problem.pencil, np.empty(len(point.x))
-    problem.evaluate(point.x, point.y, point.multiplier, r, fit=False)
+    problem.measure(point.x, point.y, point.multiplier, r)
     dx, dy = pencil.solve(-r, None if pencil.A is None else -pencil.A.times(point.x))
     return slide(problem, point.x + dx, point.y + dy, point.multiplier, None)
 

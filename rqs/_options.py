@@ -1,4 +1,4 @@
-"""The options, their defaults and their checks."""
+"""The options and the scalar arguments: their defaults and their checks."""
 
 import dataclasses
 import difflib
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ._core import Target
 from ._types import EPS
 
 LINEAR_SOLVERS = ("auto", "dense", "banded", "qdldl", "feral", "cholmod", "mumps")
@@ -89,6 +90,22 @@ def real_number(name: str, value: Any, finite: bool = True) -> float:
     if math.isnan(value) or (finite and math.isinf(value)):
         raise ValueError(f"{name} must be finite, not {value}")
     return value
+
+
+def regularization(p: Any, sigma: Any) -> Target:
+    p, sigma = real_number("p", p), real_number("sigma", sigma)
+    if p <= 2:
+        raise ValueError(f"p must be greater than 2, not {p}")
+    if sigma <= 0:
+        raise ValueError(f"sigma must be positive, not {sigma}")
+    return Target(p, sigma, 0.0)
+
+
+def trust_region(radius: Any) -> Target:
+    radius = real_number("radius", radius)
+    if radius <= 0:
+        raise ValueError(f"radius must be positive, not {radius}")
+    return Target(2.0, 0.0, radius)
 
 
 def _bound(name: str, value: Any) -> float:

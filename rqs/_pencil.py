@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from . import _core
-from ._core import Matrix, Residual, Shifted
+from ._core import Matrix, Shifted
 from ._factorizer import Factorizer, settings
 from ._input import same_pattern
 from ._linear import BackendError, Structure
@@ -22,7 +22,7 @@ from ._work import Work
 
 # Each diagonal entry is raised by a few rounding errors of its row, so that a matrix which is
 # semidefinite to rounding has factors, and is not mistaken for a hard case.
-_LIFT = 2 * EPS
+LIFT = 2 * EPS
 _POOR_SOLVE = 1e-13  # backward error from which every solve with these factors is refined
 _BAD_SOLVE = 1e-8  # backward error, after refinement, at which the factors are not believed
 
@@ -35,13 +35,13 @@ class Pencil:
         A: Matrix | None,
         At: Matrix | None,
         options: Options,
-        lift: float = _LIFT,
+        lift: float = LIFT,
     ) -> None:
         self.H, self.M, self.A, self.At = H, M, A, At
         self.n, self.m = H.shape[0], 0 if A is None else A.shape[0]
         self.M_diagonal_min, self.M_min, self.M_max = _core.dominance(M)
         definite, pole, self.H_norm, self.H_max = _core.gershgorin(H, M)
-        self._known = (0.0 if self.m else max(pole, 0.0), 0.0 if self.m == self.n else definite)
+        self._known = (0.0 if self.m else pole, 0.0 if self.m == self.n else definite)
         self.reset()
         self.options, self._settings = options, settings(options, self.m > 0)
         self._lift_factor = lift
@@ -130,15 +130,16 @@ class Pencil:
         c, r, best, least = -g, np.empty(self.n), (x, y, math.inf), math.inf
         shift, norm = self.shift, self.norm(self.shift)
         for step in range(self.options.max_refinements + 1):
-            terms = Residual(self.H, self.M, self.At, shift, norm, x, y, c, None, self.lift, r)
-            error = backward = terms.relative
-            violation = None
+            backward, x_unit, r_unit = _core.backward_error(
+                self.H, self.M, self.At, shift, norm, x, y, c, self.lift, r
+            )
+            error, violation = backward, None
             if self.A is not None:
                 violation = -self.A.times(x) if h is None else h - self.A.times(x)
                 # Where g lies mostly in the row space of A, x is far shorter than the rounding
                 # errors of a stable solve. It must be feasible on its own scale all the same.
-                error = max(error, _core.largest(violation) / terms.x_unit)
-                backward = max(backward, _core.largest(violation) / terms.r_unit * norm)
+                error = max(error, _core.largest(violation) / x_unit)
+                backward = max(backward, _core.largest(violation) / r_unit * norm)
             self._poor |= step == 0 and backward > _POOR_SOLVE
             slow = step > 1 and not error < least / 2
             if error < least or backward < best[2] / 2:

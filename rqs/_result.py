@@ -7,15 +7,18 @@ from scipy.optimize import OptimizeResult
 
 from . import _matrix_free
 from ._bracket import Bracket
+from ._core import Point, Target
 from ._fallback import best_point
 from ._krylov import Krylov
 from ._linear import BackendError
-from ._problem import Point, Problem
+from ._problem import Problem
 from ._report import Printer, Reporter
 from ._search import search
 from ._status import Status, Stop, UserError, stalled, too_large
 from ._taylor import Taylor
+from ._types import Vector
 from ._verdict import Verdict
+from ._work import Work
 
 _CERTIFIED = "The global minimiser was found."
 _UNCERTIFIED = "A minimiser was found. Products with H alone cannot prove that it is global."
@@ -126,42 +129,58 @@ def _rounded(problem: Problem, point: Point) -> Point:
     # Rounding must not carry x out of a trust region.
     shrink = 1 - 2.0**-23 if problem.target.radius else 1.0
     x = (shrink * point.x).astype(np.float32).astype(float)
-    return problem.evaluate(x, point.y, point.multiplier, fit=False)
+    return problem.measure(x, point.y, point.multiplier)
 
 
 def _result(problem: Problem, point: Point, stop: Stop | None) -> Result:
-    system, pencil, f = problem.system, problem.pencil, problem.options.f
-    x, work, certified = point.x, pencil.work, stop is None and system.H is not None
+    system, pencil = problem.system, problem.pencil
     if system.constraints is not None:
         y = system.constraints.multipliers(point.y)
     else:
         y = np.zeros(0 if system.given_A is None else system.given_A.shape[0])
+    result = describe(point, y, problem.target, pencil.pole, pencil.work, problem.options.f, stop)
+    if system.H is None and stop is None:
+        result.update(certified=False, message=_UNCERTIFIED)
     if problem.single:
-        x, y = x.astype(np.float32), y.astype(np.float32)
-    at_pole = point.multiplier - pencil.pole <= _AT_POLE * point.slack
+        result.update(x=point.x.astype(np.float32), y=y.astype(np.float32))
+    return result
+
+
+def describe(
+    point: Point,
+    y: Vector,
+    target: Target,
+    pole: float,
+    work: Work,
+    f: float = 0.0,
+    stop: Stop | None = None,
+) -> Result:
+    success, multiplier = stop is None, point.multiplier
+    at_pole = multiplier > 0 and pole > 0 and multiplier - pole <= _AT_POLE * point.slack
     result = Result(
-        message=stop.message if stop else _CERTIFIED if certified else _UNCERTIFIED,
-        success=stop is None,
-        status=stop.status if stop else Status.SUCCESS,
-        fun=point.fun + f,
-        obj=point.obj + f,
-        x=x,
-        y=y,
-        multiplier=point.multiplier,
-        x_norm=point.norm,
-        optimality=point.optimality,
-        certified=certified,
-        hard_case=stop is None and pencil.pole > 0 and point.multiplier > 0 and at_pole,
-        pole=pencil.pole,
-        history=work.history,
-        nit=work.nit,
-        factorizations=work.factorizations,
-        analyses=work.analyses,
-        max_entries_factors=work.entries,
-        linear_solver=work.linear_solver,
-        time=work.time(),
+        {
+            "message": stop.message if stop else _CERTIFIED,
+            "success": success,
+            "status": stop.status if stop else Status.SUCCESS,
+            "fun": point.fun + f,
+            "obj": point.obj + f,
+            "x": point.x,
+            "y": y,
+            "multiplier": multiplier,
+            "x_norm": point.norm,
+            "optimality": point.optimality,
+            "certified": success,
+            "hard_case": success and at_pole,
+            "pole": pole,
+            "history": work.history,
+            "nit": work.nit,
+            "factorizations": work.factorizations,
+            "analyses": work.analyses,
+            "max_entries_factors": work.entries,
+            "linear_solver": work.linear_solver,
+            "time": work.time(),
+        }
     )
-    if problem.target.radius:
-        reaches = point.norm >= problem.target.radius * (1 - max(problem.stop_normal, 1e-10))
-        result["hits_boundary"] = reaches
+    if target.radius:
+        result["hits_boundary"] = multiplier > 0 or point.norm >= target.radius * (1 - 1e-12)
     return result

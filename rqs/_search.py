@@ -6,8 +6,9 @@ from typing import Protocol
 
 from . import _ranks
 from ._bracket import Bracket
+from ._core import Point
 from ._linear import BackendError
-from ._problem import Point, Problem
+from ._problem import Problem
 from ._status import Status, Stop, stalled, too_large
 from ._verdict import Verdict
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _core, _input, _ranks, _threads
 from ._core import Target
-from ._options import DEFAULTS, Options, real_number
+from ._options import DEFAULTS, Options, regularization, trust_region
 from ._problem import Problem
 from ._result import Result, solve
 from ._system import KEEP, System
@@ -80,7 +80,7 @@ class Solver:
         -------
         Result
         """
-        return self._exclusively(self._solve, c, _regularization, (p, sigma), options)
+        return self._exclusively(self._solve, c, regularization, (p, sigma), options)
 
     def solve_trust_region(self, c: Any, radius: float, **options: Any) -> Result:
         """Minimise ``x'Hx/2 + c'x + f`` subject to ``||x||_M <= radius`` and ``Ax = 0``.
@@ -94,7 +94,7 @@ class Solver:
         -------
         Result
         """
-        return self._exclusively(self._solve, c, _trust_region, (radius,), options)
+        return self._exclusively(self._solve, c, trust_region, (radius,), options)
 
     def _exclusively(self, action: Callable[..., _T], *arguments: Any) -> _T:
         if self._generation != _threads.generation():
@@ -162,19 +162,3 @@ class Solver:
             if name in given and given[name] != getattr(self._options, name):
                 raise TypeError(f"the option {name!r} must be given when the Solver is made")
         return self._options.updated(given)
-
-
-def _regularization(p: Any, sigma: Any) -> Target:
-    p, sigma = real_number("p", p), real_number("sigma", sigma)
-    if p <= 2:
-        raise ValueError(f"p must be greater than 2, not {p}")
-    if sigma <= 0:
-        raise ValueError(f"sigma must be positive, not {sigma}")
-    return Target(p, sigma, 0.0)
-
-
-def _trust_region(radius: Any) -> Target:
-    radius = real_number("radius", radius)
-    if radius <= 0:
-        raise ValueError(f"radius must be positive, not {radius}")
-    return Target(2.0, 0.0, radius)

@@ -4,7 +4,8 @@ import math
 import sys
 
 from ._bracket import Bracket
-from ._problem import ROUNDING, Point, Problem
+from ._core import ROUNDING, Point
+from ._problem import Problem
 
 _LOOSER = 50.0  # than the tolerances, once the bracket has closed and rounding forbids more
 

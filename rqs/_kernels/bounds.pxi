@@ -12,21 +12,23 @@ cdef inline double magnitude(const Row* row) noexcept nogil:
 cdef void dominance_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Rows* M = <const Rows*>job
     cdef Py_ssize_t i
-    cdef double diagonal, total
+    cdef double diagonal, total, least = INFINITY, margin = INFINITY, most = 0
     cdef Row row
     for i in range(lo, hi):
         read_row(M, i, &row)
-        diagonal, total = entry(M, i, i), magnitude(&row)
-        out.peak[0] = max(out.peak[0], -diagonal)
+        diagonal = diagonal_entry(M, i)
         # A margin that rounding could have made does not count.
-        total *= 1 + (row.length - 1) * DBL_EPSILON
-        out.peak[1] = max(out.peak[1], total - diagonal - diagonal)
-        out.peak[2] = max(out.peak[2], total)
+        total = magnitude(&row) * (1 + (row.length - 1) * DBL_EPSILON)
+        least, most = min(least, diagonal), max(most, total)
+        margin = min(margin, diagonal - total + diagonal)
+    out.peak[0], out.peak[1], out.peak[2] = -least, -margin, most
 
 
 def dominance(Matrix M):
     """The least diagonal entry, and the two ends of Gershgorin's interval."""
     cdef Totals t
+    if M.rows.kind == IDENTITY:
+        return 1.0, 1.0, 1.0
     with nogil:
         t = run(dominance_task, &M.rows, M.rows.count, M.rows.entries)
     return -t.peak[0], -t.peak[1], t.peak[2]
@@ -63,19 +65,20 @@ cdef double dominant_from(const Pencil* p, Py_ssize_t i, double shift) noexcept 
 cdef void gershgorin_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Pencil* p = <const Pencil*>job
     cdef Py_ssize_t i
-    cdef double h, m, total, definite = 0
+    cdef double h, m, total, definite = 0, pole = 0, norm = 0, right = -INFINITY
     cdef Row row
     for i in range(lo, hi):
         read_row(p.H, i, &row)
-        h, m, total = entry(p.H, i, i), entry(p.M, i, i), magnitude(&row)
-        if p.M.kind == IDENTITY or p.M.kind == DIAGONAL:
-            definite = max(definite, (total - fabs(h) - h) / m)
+        h, m, total = diagonal_entry(p.H, i), diagonal_entry(p.M, i), magnitude(&row)
+        if is_diagonal(p.M):
+            if total - fabs(h) - h > definite * m:
+                definite = (total - fabs(h) - h) / m
         elif definite < INFINITY:
             definite = dominant_from(p, i, definite)
-        out.peak[1] = max(out.peak[1], -h / m)
-        out.peak[2] = max(out.peak[2], total)
-        out.peak[3] = max(out.peak[3], total - fabs(h) + h)
-    out.peak[0] = definite
+        if -h > pole * m:
+            pole = -h / m
+        norm, right = max(norm, total), max(right, total - fabs(h) + h)
+    out.peak[0], out.peak[1], out.peak[2], out.peak[3] = definite, pole, norm, right
 
 
 def gershgorin(Matrix H, Matrix M):
@@ -123,6 +126,6 @@ def rounding_lift(Matrix H, double factor):
     cdef Py_ssize_t i
     with nogil:
         for i in range(H.rows.count):
-            inverse_root[i] = 1 / sqrt(max(fabs(entry(&H.rows, i, i)), DBL_MIN))
+            inverse_root[i] = 1 / sqrt(max(fabs(diagonal_entry(&H.rows, i)), DBL_MIN))
         run(lift_task, &job, H.rows.count, H.rows.entries)
     return result

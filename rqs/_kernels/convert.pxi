@@ -8,8 +8,14 @@ ctypedef fused index_t:
 def first_outside(const index_t[::1] indices, int64_t low, int64_t high):
     """The place of the first index outside [low, high), or -1."""
     cdef Py_ssize_t k, found = -1
+    cdef index_t least = 0, most = 0
+    if indices.shape[0]:
+        least = most = indices[0]
     with nogil:
+        # This loop has no exit, so it is vectorised; the second is rarely needed.
         for k in range(indices.shape[0]):
+            least, most = min(least, indices[k]), max(most, indices[k])
+        for k in range(0 if low <= least and most < high else indices.shape[0]):
             if not low <= indices[k] < high:
                 found = k
                 break
@@ -86,17 +92,19 @@ def is_sorted(Matrix S):
     return totals.sum[0] == 0
 
 
-cdef void symmetry_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Rows* S = <const Rows*>job
-    cdef Py_ssize_t i, j, k, place, surplus = 0, faults = 0
-    for i in range(lo, hi):
-        for k in range(S.ptr[i], S.ptr[i + 1]):
+cdef bint mirrors_itself(const Rows* S, int* cursor) noexcept nogil:
+    """Going down the rows meets the left part of each row in order, so no search is needed."""
+    cdef Py_ssize_t i, j, k, place
+    for i in range(S.count):
+        for k in range(cursor[i], S.ptr[i + 1]):
             j = S.col[k]
-            surplus += (j > i) - (j < i)
-            if j < i:
-                place = S.ptr[j] + position(S.col + S.ptr[j], S.ptr[j + 1] - S.ptr[j], i)
-                faults += place == S.ptr[j + 1] or S.col[place] != i or S.val[place] != S.val[k]
-    out.sum[0], out.sum[1] = faults, surplus
+            if j == i:
+                continue
+            place = cursor[j]
+            if j < i or place == S.ptr[j + 1] or S.col[place] != i or S.val[place] != S.val[k]:
+                return False
+            cursor[j] += 1
+    return True
 
 
 cdef void dense_symmetry_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
@@ -111,11 +119,16 @@ cdef void dense_symmetry_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* o
 
 def is_symmetric(Matrix S):
     """Whether a sparse or dense matrix equals its transpose, in pattern and in values."""
-    cdef Task task = dense_symmetry_task if S.rows.kind == DENSE else symmetry_task
-    cdef Totals totals
-    with nogil:
-        totals = run(task, &S.rows, S.rows.count, S.rows.entries)
-    return totals.sum[0] == 0 and totals.sum[1] == 0
+    cdef int[::1] cursor
+    cdef bint symmetric
+    if S.rows.kind == DENSE:
+        with nogil:
+            symmetric = run(dense_symmetry_task, &S.rows, S.rows.count, S.rows.entries).sum[0] == 0
+    else:
+        cursor = S.indptr.copy()
+        with nogil:
+            symmetric = mirrors_itself(&S.rows, &cursor[0])
+    return symmetric
 
 
 def unpack_lower(Py_ssize_t n, const double[::1] packed):

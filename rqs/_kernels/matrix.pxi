@@ -27,6 +27,10 @@ cdef struct Row:
 cdef double ONE = 1
 
 
+cdef inline bint is_diagonal(const Rows* S) noexcept nogil:
+    return S.kind == IDENTITY or S.kind == DIAGONAL
+
+
 cdef inline void read_row(const Rows* S, Py_ssize_t i, Row* row) noexcept nogil:
     if S.kind == SPARSE:
         row.length = S.ptr[i + 1] - S.ptr[i]
@@ -41,24 +45,26 @@ cdef inline void read_row(const Rows* S, Py_ssize_t i, Row* row) noexcept nogil:
 cdef inline Py_ssize_t position(const int* col, Py_ssize_t length, Py_ssize_t j) noexcept nogil:
     """The first place in a row whose column is at least j."""
     cdef Py_ssize_t lo = 0, middle
-    while lo < length:
+    while length - lo > 8:
         middle = (lo + length) >> 1
         if col[middle] < j:
             lo = middle + 1
         else:
             length = middle
+    while lo < length and col[lo] < j:
+        lo += 1
     return lo
 
 
-cdef inline double entry(const Rows* S, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-    cdef Row row
-    read_row(S, i, &row)
-    cdef Py_ssize_t k = j if S.kind == DENSE else position(row.col, row.length, j)
-    return row.val[k] if k < row.length and row.col[k] == j else 0
+cdef inline double diagonal_entry(const Rows* S, Py_ssize_t i) noexcept nogil:
+    if S.kind != SPARSE:
+        return 1 if S.kind == IDENTITY else S.val[i if S.kind == DIAGONAL else i * S.width + i]
+    cdef Py_ssize_t k = S.ptr[i] + position(S.col + S.ptr[i], S.ptr[i + 1] - S.ptr[i], i)
+    return S.val[k] if k < S.ptr[i + 1] and S.col[k] == i else 0
 
 
-cdef inline double row_product(const Row* row, const double* x, double* size) noexcept nogil:
-    """row . x, and |row| . |x| in `size`. Long rows are summed in compensated pieces."""
+cdef double long_product(const Row* row, const double* x, double* size) noexcept nogil:
+    """Summed in compensated pieces, so that the error does not grow with the length."""
     cdef double total = 0, lost = 0, piece, term, magnitude = 0
     cdef Py_ssize_t k, start = 0
     while start < row.length:
@@ -75,12 +81,33 @@ cdef inline double row_product(const Row* row, const double* x, double* size) no
     return total
 
 
+cdef inline double row_product(
+    const Rows* S, Py_ssize_t i, const double* x, double* size
+) noexcept nogil:
+    """Row i of Sx, and that of |S||x| in `size`."""
+    cdef double total = 0, term, magnitude = 0
+    cdef Py_ssize_t k
+    cdef Row row
+    if is_diagonal(S):
+        total = x[i] if S.kind == IDENTITY else S.val[i] * x[i]
+        size[0] = fabs(total)
+        return total
+    read_row(S, i, &row)
+    if row.length > SHORT_ROW:
+        return long_product(&row, x, size)
+    for k in range(row.length):
+        term = row.val[k] * x[row.col[k]]
+        total += term
+        magnitude += fabs(term)
+    size[0] = magnitude
+    return total
+
+
 cdef inline void multiply_rows(
     const Rows* S, const double* x, double* y, Py_ssize_t lo, Py_ssize_t hi
 ) noexcept nogil:
     cdef Py_ssize_t i, k
-    cdef double total
-    cdef Row row
+    cdef double total, size
     if S.kind == IDENTITY:
         memcpy(y + lo, x + lo, (hi - lo) * sizeof(double))
     elif S.kind == DIAGONAL:
@@ -92,8 +119,7 @@ cdef inline void multiply_rows(
     else:
         for i in range(lo, hi):
             if S.ptr[i + 1] - S.ptr[i] > SHORT_ROW:
-                read_row(S, i, &row)
-                y[i] = row_product(&row, x, &total)
+                y[i] = row_product(S, i, x, &size)
                 continue
             total = 0
             for k in range(S.ptr[i], S.ptr[i + 1]):
@@ -174,7 +200,7 @@ cdef class Matrix:
 
     @property
     def is_diagonal(self):
-        return self.rows.kind == IDENTITY or self.rows.kind == DIAGONAL
+        return is_diagonal(&self.rows)
 
     @property
     def is_dense(self):
@@ -206,7 +232,7 @@ cdef class Matrix:
         cdef Py_ssize_t i
         with nogil:
             for i in range(self.rows.count):
-                out[i] = entry(&self.rows, i, i)
+                out[i] = diagonal_entry(&self.rows, i)
         return result
 
 

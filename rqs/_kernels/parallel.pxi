@@ -25,8 +25,10 @@ cdef enum:
     PARTS = 64
     PART_WORK = 8192
     CHUNK = 1024  # rows that a task sees at once: they stay in cache, and sums stay short
-    PARALLEL_WORK = 32768  # entries below which waking a second thread costs more than it saves
-    SUMS = 9
+    # Entries below which a loop is serial. Two idle cores gain from about 30,000 on, but on a
+    # busy machine each parallel loop can wait a time slice for its second thread.
+    PARALLEL_WORK = 200000
+    SUMS = 7
     PEAKS = 4
 
 cdef struct Totals:

@@ -1,7 +1,8 @@
 # The true residual r = (H + shift M)x + A'y + c, measured against the size of its terms,
 # s = |H||x| + shift |M||x| + |A'||y| + |c|. Rounding alone leaves |r| at about eps s.
 
-cdef double ROUNDING = 16 * DBL_EPSILON
+cdef double rounding = 16 * DBL_EPSILON
+ROUNDING = rounding
 
 cdef struct Terms:
     const Rows* H
@@ -21,76 +22,80 @@ cdef struct Terms:
 
 
 cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Terms* p = <const Terms*>job
+    cdef Terms p = (<Terms*>job)[0]
+    cdef Totals t = out[0]
     cdef Py_ssize_t i
     cdef double h, r, size, part, x, beyond, diagonal
     cdef double per_x = 1 / p.x_unit, per_r = 1 / p.r_unit
-    cdef Row row
     for i in range(lo, hi):
-        read_row(p.H, i, &row)
-        h = row_product(&row, p.x, &size)
+        h = row_product(p.H, i, p.x, &size)
         if p.Hx:
             h = p.Hx[i]
             size += fabs(h)
-        read_row(p.M, i, &row)
-        r = h + p.shift * row_product(&row, p.x, &part) + p.c[i]
+        r = h + p.shift * row_product(p.M, i, p.x, &part) + p.c[i]
         size += p.shift * part + fabs(p.c[i])
         if p.At:
-            read_row(p.At, i, &row)
-            r += row_product(&row, p.y, &part)
+            r += row_product(p.At, i, p.y, &part)
             size += part
         if p.lift:
             r += p.lift[i] * p.x[i]
         if p.r:
             # A correction for mere rounding errors would be amplified near a pole.
-            p.r[i] = r if p.lift or fabs(r) > ROUNDING / 2 * size else 0
+            p.r[i] = r if p.lift or fabs(r) > rounding / 2 * size else 0
         x, r, size = p.x[i] * per_x, r * per_r, size * per_r
-        out.sum[0] += x * (h * per_r)
-        out.sum[1] += x * (p.c[i] * per_r)
-        out.sum[2] += fabs(x) * size
-        out.sum[3] += r * r
-        out.sum[4] += size * size
-        beyond = fabs(r) - ROUNDING * size
+        t.sum[0] += x * (h * per_r)
+        t.sum[1] += x * (p.c[i] * per_r)
+        t.sum[2] += fabs(x) * size
+        t.sum[3] += r * r
+        t.sum[4] += size * size
+        beyond = fabs(r) - rounding * size
         if beyond > 0:
-            diagonal = fabs(entry(p.H, i, i)) + p.shift * entry(p.M, i, i)
-            out.sum[5] += beyond * (beyond * (p.K_unit / diagonal if diagonal > 0 else 1))
-            out.sum[6] += beyond * fabs(x)
+            diagonal = fabs(diagonal_entry(p.H, i)) + p.shift * diagonal_entry(p.M, i)
+            t.sum[5] += beyond * (beyond * (p.K_unit / diagonal if diagonal > 0 else 1))
+            t.sum[6] += beyond * fabs(x)
+    out[0] = t
 
 
-cdef class Residual:
-    """The residual of a point. `K_norm` is about the norm of H + shift M.
+cdef struct Sums:
+    # With t = max(|r| - 16 eps s, 0), and d the diagonal of |H| + shift M:
+    double relative  # |r| / |s| in the 2-norm; the rest is in units of x_unit * r_unit
+    double xHx
+    double cx
+    double size  # |x|'s
+    double weighted  # the sum of t^2 / d
+    double drift  # |x|'t
+    double x_unit
+    double r_unit
 
-    With t = max(|r| - 16 eps s, 0) and d the diagonal of |H| + shift M, the attributes are:
-    `relative`, |r| / |s| in the 2-norm; and in units of `x_unit * r_unit`, `xHx`, `cx`,
-    `size` = |x|'s, `weighted` = sum(t^2 / d) and `drift` = |x|'t.
 
-    `out` receives r: with `lift`, that of the lifted matrix; without, its significant entries.
-    """
+cdef double* data_of(array) except? NULL:
+    """The numbers of a vector that the caller keeps alive."""
+    return NULL if array is None else <double*>start_of(array)
 
-    cdef readonly double relative, xHx, cx, size, weighted, drift, x_unit, r_unit
 
-    def __init__(
-        self, Matrix H, Matrix M, Matrix At, double shift, double K_norm,
-        const double[::1] x, const double[::1] y, const double[::1] c,
-        const double[::1] Hx=None, const double[::1] lift=None, double[::1] out=None,
-    ):
-        cdef Terms job
-        cdef Totals t
-        cdef Py_ssize_t n = x.shape[0]
-        job.H, job.M, job.At, job.shift = &H.rows, &M.rows, rows_of(At), shift
-        job.x, job.c = &x[0], &c[0]
-        job.y = NULL if At is None else start_of(y)
-        job.Hx = NULL if Hx is None else &Hx[0]
-        job.lift = NULL if lift is None else &lift[0]
-        job.r = NULL if out is None else &out[0]
-        with nogil:
-            job.x_unit = max(peak_of(job.x, n), DBL_MIN)
-            job.r_unit = max(K_norm * job.x_unit + peak_of(job.c, n), DBL_MIN)
-            job.K_unit = job.r_unit / job.x_unit
-            t = run(residual_task, &job, n, H.rows.entries + 4 * n)
-        self.x_unit, self.r_unit = job.x_unit, job.r_unit
-        self.xHx, self.cx, self.size = t.sum[0], t.sum[1], t.sum[2]
-        self.relative = 0 if t.sum[3] == 0 else sqrt(t.sum[3] / t.sum[4])
-        self.weighted, self.drift = t.sum[5], t.sum[6]
-        if not (isfinite(self.relative) and isfinite(job.r_unit) and isfinite(job.x_unit)):
-            self.relative = INFINITY
+cdef Sums sum_residual(
+    Matrix H, Matrix M, Matrix At, double shift, double K_norm,
+    const double[::1] x, y, const double[::1] c, Hx, lift, out,
+) except *:
+    """`out` receives r: with `lift`, that of the lifted matrix; without, its significant part."""
+    cdef Terms job
+    cdef Totals t
+    cdef Py_ssize_t n = x.shape[0]
+    job.H, job.M, job.At, job.shift = &H.rows, &M.rows, rows_of(At), shift
+    job.x, job.y, job.c = &x[0], NULL if At is None else data_of(y), &c[0]
+    job.Hx, job.lift, job.r = data_of(Hx), data_of(lift), data_of(out)
+    with nogil:
+        job.x_unit = max(peak_of(job.x, n), DBL_MIN)
+        job.r_unit = max(K_norm * job.x_unit + peak_of(job.c, n), DBL_MIN)
+        job.K_unit = job.r_unit / job.x_unit
+        t = run(residual_task, &job, n, H.rows.entries + 4 * n)
+    cdef double relative = 0 if t.sum[3] == 0 else sqrt(t.sum[3] / t.sum[4])
+    if not (isfinite(relative) and isfinite(job.r_unit) and isfinite(job.x_unit)):
+        relative = INFINITY
+    return Sums(relative, t.sum[0], t.sum[1], t.sum[2], t.sum[5], t.sum[6], job.x_unit, job.r_unit)
+
+
+def backward_error(Matrix H, Matrix M, Matrix At, double shift, double K_norm, x, y, c, lift, out):
+    """|r| / |s| for a linear solve, the largest entry of x, and the scale of s."""
+    cdef Sums sums = sum_residual(H, M, At, shift, K_norm, x, y, c, None, lift, out)
+    return sums.relative, sums.x_unit, sums.r_unit

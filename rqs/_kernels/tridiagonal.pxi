@@ -91,6 +91,16 @@ cdef double extreme_eigenvalue(Reduced* r, double* width) noexcept nogil:
     return hi
 
 
+cdef double surely_definite(const Reduced* r) noexcept nogil:
+    cdef double bound = 0
+    cdef Py_ssize_t i
+    if r.inverse:
+        return r.shift
+    for i in range(r.k):
+        bound = max(bound, r.beta[i] + (r.beta[i - 1] if i else 0) - r.alpha[i])
+    return bound
+
+
 cdef double first_definite(Reduced* r, double floor) noexcept nogil:
     """The least multiplier above `floor` at which S can be factorized; inf if there is none."""
     cdef double width, pole = extreme_eigenvalue(r, &width)
@@ -128,9 +138,15 @@ cdef Root solve_secular(
     """
     cdef Root root = Root(floor, INFINITY, 0)
     cdef double excess = 0, new, least = floor, point = max(guess, floor)
+    cdef double right = surely_definite(r)
     cdef bint rising = False
+    cdef int halvings = 0
     for _ in range(300):
         if not factor_at(r, point):
+            # Finding the pole takes 56 factorizations, and few roots are that close to it.
+            if halvings < 8 and point < right:
+                least, point, halvings = point, (point + right) / 2, halvings + 1
+                continue
             least = point = first_definite(r, point)
             if point == INFINITY:
                 return Root(root.multiplier, INFINITY, 0)
@@ -150,6 +166,8 @@ cdef Root solve_secular(
         if excess <= 0 and (rising or point <= least):
             break
         rising = excess > 0
+        if not rising:
+            right = point
         new = max(least, approximant_root(approximant(point, root.norm, root.rate, 1, 1, -1, 1),
                                           target))
         if fabs(new - point) <= DBL_EPSILON * point:

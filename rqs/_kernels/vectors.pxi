@@ -41,12 +41,14 @@ cdef void scaled_dot_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) 
 
 cdef void largest_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const double* x = <const double*>job
-    cdef double peak = 0, poison = 0
+    cdef double even = 0, odd = 0, poison = 0
     cdef Py_ssize_t i
-    for i in range(lo, hi):
-        peak = max(peak, fabs(x[i]))
-        poison += x[i] - x[i]
-    out.peak[0] = peak if poison == 0 else INFINITY
+    # The maximum would drop a NaN, but a sum keeps it.
+    for i in range(lo, hi - 1, 2):
+        even, odd = max(even, fabs(x[i])), max(odd, fabs(x[i + 1]))
+        poison += 0 * x[i] + 0 * x[i + 1]
+    poison += 0 * x[hi - 1]
+    out.peak[0] = max(even, odd, fabs(x[hi - 1])) if poison == 0 else INFINITY
 
 
 cdef void add_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
