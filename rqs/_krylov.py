@@ -98,7 +98,7 @@ class Krylov:
             patient = taken < _SOLVES_AFTER + factorization and fit.error > _GOOD_SHIFT
             return taken > 2 * (_SOLVES_AFTER + factorization) or (left > budget and not patient)
 
-        goal = problem.stop_normal / 2
+        goal = problem.stop_normal
         for _ in range(2):
             fit = converge(space, problem.target, goal, step_cost, give_up)
             if not fit.error <= goal or self._offer(space.combine(), fit.multiplier):

@@ -23,13 +23,14 @@ cdef inline void visit(Graph* g, const Rows* S, Py_ssize_t i, Py_ssize_t offset)
             g.end += 1
 
 
-cdef Py_ssize_t sweep(Graph* g, Py_ssize_t root, int stamp) noexcept nogil:
-    """Search breadth first from a node, and return the widest level."""
-    cdef Py_ssize_t i, k, start = 0, stop, widest = 0, n = g.H.count
+cdef Py_ssize_t sweep(Graph* g, Py_ssize_t root, int stamp, Py_ssize_t nodes) noexcept nogil:
+    """Search breadth first; return the narrowest level that splits `nodes` fairly evenly."""
+    cdef Py_ssize_t i, k, start = 0, stop, narrowest = nodes, n = g.H.count
     g.queue[0], g.mark[root], g.end, g.stamp = <int>root, stamp, 1, stamp
     while start < g.end:
         stop = g.end
-        widest = max(widest, stop - start)
+        if 3 * stop >= nodes and 3 * start <= 2 * nodes:
+            narrowest = min(narrowest, stop - start)
         for k in range(start, stop):
             i = g.queue[k]
             if i >= n:
@@ -40,7 +41,7 @@ cdef Py_ssize_t sweep(Graph* g, Py_ssize_t root, int stamp) noexcept nogil:
             if g.At:
                 visit(g, g.At, i, n)
         start = stop
-    return widest
+    return narrowest
 
 
 cdef Py_ssize_t degree(const Graph* g, Py_ssize_t i) noexcept nogil:
@@ -70,8 +71,8 @@ def separator_size(Matrix H, Matrix M, Matrix A, Matrix At):
         for i in range(size):
             if mark[i] == 0:
                 # The second sweep starts at the edge of the graph, whatever the numbering.
-                sweep(&g, i, 1)
-                width = sweep(&g, queue[g.end - 1], 2)
+                sweep(&g, i, 1, 0)
+                width = sweep(&g, queue[g.end - 1], 2, g.end)
                 # A tree has wide levels but no fill.
                 cycles = 0
                 for k in range(g.end):

@@ -7,27 +7,29 @@ cdef extern from *:
     #include <omp.h>
     #define RQS_OPENMP 1
     #define rqs_max_threads() omp_get_max_threads()
+    #define rqs_clock() omp_get_wtime()
     #else
     #define RQS_OPENMP 0
     #define rqs_max_threads() 1
+    #define rqs_clock() 0.0
     #endif
     #ifdef _MSC_VER
-    static __declspec(thread) int rqs_workers = 0;
-    #else
-    static _Thread_local int rqs_workers = 0;
+    #define _Thread_local __declspec(thread)
     #endif
+    static _Thread_local int rqs_workers = 0;
+    static _Thread_local double rqs_serial_until = 0;
     """
     const bint RQS_OPENMP
     int rqs_max_threads() nogil
+    double rqs_clock() nogil
     int rqs_workers
+    double rqs_serial_until
 
 cdef enum:
     PARTS = 64
     PART_WORK = 8192
     CHUNK = 1024  # rows that a task sees at once: they stay in cache, and sums stay short
-    # Entries below which a loop is serial. Two idle cores gain from about 30,000 on, but on a
-    # busy machine each parallel loop can wait a time slice for its second thread.
-    PARALLEL_WORK = 200000
+    PARALLEL_WORK = 100000  # entries below which waking a second thread costs more than it saves
     SUMS = 7
     PEAKS = 4
 
@@ -88,14 +90,36 @@ cdef void run_part(Task task, void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* o
         lo += CHUNK
 
 
+cdef void run_parts_in_parallel(
+    Task task, void* job, Py_ssize_t n, Py_ssize_t count, Totals* parts
+) noexcept nogil:
+    """On a busy machine a loop can wait a whole time slice for its other threads.
+
+    So a loop that takes far longer than its first part predicts for one thread makes the next
+    ones serial, for 20 times as long as it lost. The results are the same either way.
+    """
+    global rqs_serial_until
+    cdef double started = rqs_clock()
+    cdef double first[1]
+    cdef Py_ssize_t k
+    cdef int team = threads()
+    for k in prange(count, num_threads=team, schedule="static"):
+        if k == 0:
+            first[0] = rqs_clock()
+        run_part(task, job, n * k // count, n * (k + 1) // count, &parts[k])
+        if k == 0:
+            first[0] = rqs_clock() - first[0]
+    cdef double now = rqs_clock(), lost = now - started - 2 * count * first[0]
+    if lost > 1e-3:
+        rqs_serial_until = now + min(20 * lost, 0.25)
+
+
 cdef Totals run(Task task, void* job, Py_ssize_t n, Py_ssize_t work) noexcept nogil:
     """Apply a task to rows 0 to n, which hold `work` entries, and gather its totals."""
     cdef Totals parts[PARTS]
     cdef Py_ssize_t k, count = max(1, min(work // PART_WORK, <Py_ssize_t>PARTS))
-    cdef int team = threads() if work >= PARALLEL_WORK else 1
-    if team > 1:
-        for k in prange(count, num_threads=team, schedule="static"):
-            run_part(task, job, n * k // count, n * (k + 1) // count, &parts[k])
+    if work >= PARALLEL_WORK and threads() > 1 and rqs_clock() >= rqs_serial_until:
+        run_parts_in_parallel(task, job, n, count, parts)
     else:
         for k in range(count):
             run_part(task, job, n * k // count, n * (k + 1) // count, &parts[k])

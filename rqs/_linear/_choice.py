@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from ._registry import available
-from ._structure import Structure
+from ._structure import SUPERNODAL, Structure
 
+_LITTLE_FILL = 100  # the intensity up to which qdldl is faster than FERAL
 _DENSE_LAST_RESORT = 2000  # order up to which dense factors may replace sparse ones that failed
 
 
@@ -17,22 +18,20 @@ class Costs(NamedTuple):
 
 
 def costs(name: str, structure: Structure) -> Costs:
-    """The rates were fitted to benchmarks/linear_solvers.py; a factor of 2 matters little."""
+    """The rates were fitted on two- and three-dimensional grids; a factor of 2 matters little."""
     n, stored, entries, flops = structure.size, structure.stored, structure.entries, structure.flops
     if name == "dense":
         return Costs(0, n**3 / (40 if structure.constraints else 100) + 4 * n * n, n * n)
     if name == "banded":
         return Costs(10 * stored, flops / 2 + 30 * n + 5 * stored, 2 * entries + 10 * n)
-    simplicial = Costs(100 * stored, 1.3 * flops + 15 * entries, 3 * entries + 10 * n)
+    simplicial = Costs(130 * stored, 0.8 * flops + 10 * entries, 4 * entries + 10 * n)
     if name == "qdldl":
-        return simplicial._replace(analyse=250 * stored)
+        return Costs(300 * stored, simplicial.factorize + 15 * entries, 1.4 * simplicial.solve)
+    if name == "cholmod" and structure.intensity > SUPERNODAL:
+        return Costs(250 * stored, flops / 25 + 90 * entries, 2.5 * entries + 160 * n)
     if name == "cholmod":
-        from ._cholmod import is_supernodal
-
-        if is_supernodal(structure):
-            return Costs(150 * stored, flops / 12 + 30 * entries, 3 * entries + 30 * n)
         return simplicial
-    return Costs(600 * stored, flops / 4 + 15 * entries + 1500 * n, 5 * entries + 150 * n)
+    return Costs(550 * stored, flops / 7 + 20 * entries + 1200 * n, 6 * entries + 170 * n)
 
 
 def candidates(structure: Structure) -> list[str]:
@@ -44,11 +43,10 @@ def candidates(structure: Structure) -> list[str]:
         return names
     if structure.narrow:
         return ["banded", *names]
+    if available("cholmod"):
+        from ._cholmod import TUNED_BLAS
 
-    def one_solve(name: str) -> float:
-        cost = costs(name, structure)
-        return cost.analyse + 1.5 * cost.factorize + 10 * cost.solve
-
-    sparse = ["qdldl", "feral", "cholmod"] if available("cholmod") else ["qdldl", "feral"]
-    fastest = min(sparse, key=one_solve)
-    return [fastest, "qdldl" if fastest == "feral" else "feral", *names[1:]]
+        # With the reference BLAS, CHOLMOD's dense blocks are slower than FERAL's.
+        if TUNED_BLAS or structure.intensity <= SUPERNODAL:
+            return ["cholmod", *names]
+    return ["qdldl", *names] if structure.intensity <= _LITTLE_FILL else ["feral", "qdldl"]

@@ -10,24 +10,18 @@ from sksparse import cholmod
 
 from .._types import Vector
 from ._backend import Backend, BackendError
-from ._structure import Structure
+from ._structure import SUPERNODAL
 
 _NEW_INTERFACE = hasattr(cholmod, "cho_factor")
-_SUPERNODAL = 40  # flops per entry of the factor from which dense blocks pay
 _LONG_INDICES = 2e8  # estimated entries from which the factor may outgrow 32-bit indices
 
 # Looking up a symbol here also searches the libraries that CHOLMOD is linked with.
 _LIBRARY = ctypes.CDLL(cholmod.__file__)
-_TUNED_BLAS = any(
+TUNED_BLAS = any(
     hasattr(_LIBRARY, symbol)
     for symbol in ("openblas_get_config", "MKL_Get_Version", "bli_info_get_version_str",
                    "flexiblas_get_version", "appleblas_dgeadd")
 )  # fmt: skip
-
-
-def is_supernodal(structure: Structure) -> bool:
-    """With the reference BLAS, the supernodal method is slower than the simplicial one."""
-    return _TUNED_BLAS and structure.flops > _SUPERNODAL * structure.entries
 
 
 @contextlib.contextmanager
@@ -59,7 +53,7 @@ class Cholmod(Backend):
         )
         if self.structure.entries > _LONG_INDICES:
             K.indices, K.indptr = K.indices.astype(np.int64), K.indptr.astype(np.int64)
-        mode = "supernodal" if is_supernodal(self.structure) else "simplicial"
+        mode = "supernodal" if self.structure.intensity > SUPERNODAL else "simplicial"
         with _guarded():
             if _NEW_INTERFACE:
                 self._factor = cholmod.CholeskyFactor(K, lower=True, supernodal_mode=mode)

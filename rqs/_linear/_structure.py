@@ -8,6 +8,9 @@ from .._core import Matrix
 _SMALL = 48  # order below which dense factors are fastest whatever the pattern
 _SMALL_KKT = 160  # the sparse solvers that pivot have larger overheads
 _NEARLY_FULL = 0.3
+# The intensity from which CHOLMOD's supernodal method wins. It is high because that method's
+# solves are slower, and each factorization is followed by ten to twenty.
+SUPERNODAL = 300
 
 
 class Structure:
@@ -34,7 +37,12 @@ class Structure:
             self.entries, self.flops = n * (width + 1), n * (width + 1) ** 2
             return
         # Nested dissection of a mesh: its separators, and log(s) levels of smaller ones.
-        s = _core.separator_size(H, M, A, At)
+        s = max(_core.separator_size(H, M, A, At), 1)
         fill = min(size * s, 3 * size * math.log2(s) + 8 * s * s)
         self.entries = min(self.entries, self.stored + fill)
-        self.flops = min(self.flops, 10 * s * max(size, s * s))
+        self.flops = min(self.flops, 20 * s * max(size / 4, s * s))
+
+    @property
+    def intensity(self) -> float:
+        """Flops for each entry of the factors: the higher, the more dense blocks pay."""
+        return self.flops / self.entries
