@@ -18,6 +18,7 @@ _CALLS_AFTER = 40
 _COMPARISON = 0.25  # part of a factorization's cost that is spent on doing without it
 _PATIENCE = 0.1  # part of a factorization's cost that is spent on finding a good shift for it
 _GOOD_SHIFT = 1e-3  # error at which the multiplier is right to about six digits
+_HOPEFUL = 0.02
 _LOST_IN_PROJECTION = 1e-6
 
 
@@ -120,7 +121,8 @@ class Forward:
             return taken > 2 * budget + patience
         if taken < patience and fit.error > _GOOD_SHIFT:
             return False
-        # A shift above the multiplier proves nothing, and costs a second factorization.
-        return (
-            taken > (factorize + budget) / 3 or self._safe_shift(fit.multiplier) == fit.multiplier
-        )
+        # A shift above the multiplier proves nothing, and costs a second factorization. So go on
+        # for a while if the multiplier may yet get clear of the doubt about the pole.
+        pole, above = self._space.leftmost()
+        hopeful = _HOPEFUL * (above - pole) < fit.multiplier - pole < above - pole
+        return fit.multiplier >= pencil.definite or not hopeful or taken > (factorize + budget) / 3
