@@ -1,0 +1,120 @@
+"""The two ways to limit a step: a radius, and a weight on its norm.
+
+Both are steered by the ratio of the actual to the predicted decrease. Every rule is unchanged
+when f is scaled.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from .. import Result
+from ._model import Model
+
+_POOR, _GOOD = 0.25, 0.75  # ratios
+_EXACT = 0.05  # a ratio this close to 1 earns a bolder step
+_LEAST_SHARE = 1e-4  # of the predicted decrease, so that saddle points are left for good
+_LONGEST = 1e150  # the square of a length must stay finite
+_LEAST_SIGMA, _MOST_SIGMA = 1e-300, 1e300
+_FIRST_SHARE = 1e-3  # of the decrease: the least that a new weight's term is worth
+
+
+class Control(Protocol):
+    def step(self, model: Model) -> Result:
+        """Solve the subproblem."""
+
+    def adapt(self, step: Result, slope: float, ratio: float) -> None:
+        """Learn from a step s. `slope` is g's, and `ratio` is -inf if f was not finite."""
+
+    def restart(self, length: float) -> None:
+        """Let the next step be about this long."""
+
+
+def ratio(actual: float, predicted: float, slope: float) -> float:
+    """The actual decrease over the predicted, with allowance for negative curvature.
+
+    On a rippled slope the curvature promises far more than any long step gives. A step that gains
+    what the gradient alone promised is still a good one, though it proves no model exact.
+    """
+    if not predicted > 0:
+        return -math.inf
+    linear = max(-slope, _LEAST_SHARE * predicted)
+    return max(actual / predicted, min(actual / linear, 1 - 2 * _EXACT))
+
+
+def _shortening(step: Result, slope: float, ratio: float) -> float:
+    """The best fraction t of a poor step, by the cubic that agrees with the model and with f."""
+    if not step.obj < 0 or ratio < -_LONGEST:
+        return 0.1
+    # In units of the predicted decrease, the cubic is -a t + (a - 1) t^2 + (1 - ratio) t^3.
+    a = max(slope / step.obj, 0.0)
+    b, c = a - 1, 1 - ratio
+    t = (math.sqrt(b * b + 3 * a * c) - b) / (3 * c)
+    return float(min(max(0.1, t), 0.5))
+
+
+def _over_power(value: float, length: float, power: float) -> float:
+    with np.errstate(all="ignore"):
+        return float(value / np.float64(length) ** power) if value > 0 else 0.0
+
+
+class Radius:
+    def __init__(self, initial: float, largest: float) -> None:
+        self._largest = min(largest, _LONGEST)
+        self.restart(initial)
+
+    def restart(self, length: float) -> None:
+        self._radius = min(length, self._largest)
+
+    def step(self, model: Model) -> Result:
+        return model.within(self._radius)
+
+    def adapt(self, step: Result, slope: float, ratio: float) -> None:
+        if ratio < _POOR:
+            # From the step, since a smaller radius that still held it would repeat it.
+            factor = _shortening(step, slope, ratio)
+            self.restart(max(factor * step.x_norm, 1 / _LONGEST))
+        elif ratio > _GOOD:
+            factor = 4 if abs(ratio - 1) < _EXACT else 3
+            self.restart(max(self._radius, factor * step.x_norm))
+
+
+class Weight:
+    """sigma, in the term (sigma/p) ||s||^p."""
+
+    def __init__(self, p: float, sigma: float | None, initial: float, largest: float) -> None:
+        self._p, self._sigma, self._largest = p, sigma, min(largest, _LONGEST)
+        self._length = min(initial, self._largest)
+
+    def restart(self, length: float) -> None:
+        self._sigma, self._length = None, min(length, self._largest)
+
+    def step(self, model: Model) -> Result:
+        if self._sigma is not None:
+            step = model.regularized(self._p, self._sigma)
+            if step.x_norm <= self._largest and (step.success or step.x_norm > 0):
+                return step
+            self.restart(self._largest if step.x_norm else self._length)
+        # A step to the boundary is also the regularised step for the sigma with its multiplier.
+        step = model.within(self._length)
+        matching = _over_power(step.multiplier, step.x_norm, self._p - 2)
+        self._set(max(matching, _over_power(-_FIRST_SHARE * step.obj, self._length, self._p)))
+        return step
+
+    def adapt(self, step: Result, slope: float, ratio: float) -> None:
+        assert self._sigma is not None
+        sigma, self._length = self._sigma, step.x_norm
+        if ratio < _POOR:
+            t = _shortening(step, slope, ratio)
+            # The weight with which the model's minimiser along s lies at t s.
+            descent = -slope - 2 * t * (step.obj - slope)
+            self._set(max(2 * sigma, _over_power(t * descent, t * step.x_norm, self._p)))
+        elif ratio > _GOOD:
+            # The weight with which the model would have been exact.
+            fitted = _over_power(self._p * (ratio - 1) * step.obj, step.x_norm, self._p)
+            down = 0.01 if abs(ratio - 1) < _EXACT else 0.1
+            self._set(min(max(fitted, down * sigma), sigma / 2))
+
+    def _set(self, sigma: float) -> None:
+        self._sigma = min(max(sigma, _LEAST_SIGMA), _MOST_SIGMA)
