@@ -11,7 +11,7 @@ from .. import Result
 from ._arrays import NotFinite, Vector, finite, norm
 from ._constraints import Equalities
 from ._control import Control, ratio
-from ._model import Model
+from ._model import CURVATURE_TOL, Model
 from ._objective import Objective
 from ._progress import Noise, Progress
 from ._settings import Settings
@@ -154,8 +154,9 @@ class Run:
         """Tighter as the gradient falls, which keeps the convergence superlinear."""
         if not self.settings.inexact:
             return None
-        fall = self.optimality / self.steepest if self.steepest else 1.0
-        return min(max(math.sqrt(fall), _TIGHTEST), _LOOSEST)
+        if self.optimality <= self.settings.gtol:
+            return CURVATURE_TOL  # any further step follows the eigenvector of a saddle
+        return min(max(math.sqrt(self.optimality / self.steepest), _TIGHTEST), _LOOSEST)
 
     def _ending(self) -> Ending | None:
         if self.optimality <= self.settings.gtol:

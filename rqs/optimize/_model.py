@@ -10,7 +10,7 @@ from .. import Result, Solver
 from ._arrays import EPS, Vector
 
 _MOST_PADDING = 4  # times the entries of the fullest Hessian seen
-_CURVATURE_TOL = 1e-3  # only the sign and rough size of the leftmost eigenvalue matter
+CURVATURE_TOL = 1e-3  # only the sign and rough size of the leftmost eigenvalue matter
 
 
 class Pattern:
@@ -90,7 +90,7 @@ class Model:
         """The minimiser of s'Hs/2 in the unit ball."""
         assert self._solver is not None
         zero = np.zeros(len(self.g))
-        return self._counted(self._solver.solve_trust_region(zero, 1.0, tol=_CURVATURE_TOL))
+        return self._counted(self._solver.solve_trust_region(zero, 1.0, tol=CURVATURE_TOL))
 
     def rounding(self, s: Vector) -> float:
         """How far rounding in the entries of H can move s'Hs."""
