@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from . import _core
-from ._core import Lanczos, Matrix
+from ._core import ROUNDING, Lanczos, Matrix, Point
 from ._forward import forward_space, with_multipliers
 from ._lanczos import CALL_COST, Fit, converge
-from ._problem import ROUNDING, Point, Problem
+from ._problem import Problem
 from ._status import Status, Stop, too_large
 from ._types import Vector
 from ._verdict import Verdict
@@ -28,9 +28,7 @@ def minimize(problem: Problem, verdict: Verdict) -> Point:
         return with_multipliers(problem, np.zeros(pencil.n), 0.0)
     limit = min(20 * pencil.n + 100, 20_000)
     noise = _random_direction(problem)
-    if memory.space is None or not np.array_equal(memory.c, problem.c):
-        memory.c, memory.space = problem.c, _space_from_c(problem)
-    space = memory.space
+    space = memory.space = memory.space_for(problem.c) or _space_from_c(problem)
 
     def fitted(goal: float, floor: float) -> Fit:
         if space is None:
@@ -81,6 +79,7 @@ def _random_direction(problem: Problem) -> Vector:
     pencil.H_norm = _core.largest(product)
     pencil.H = Matrix(pencil.n, pencil.n, np.full(pencil.n, pencil.H_norm))
     pencil.definite = math.inf
+    problem.appoint_judge()
     return system.metric.solve(noise * np.sqrt(problem.M.diagonal()))[0]
 
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from . import _core
-from ._core import Matrix, Residual, Shifted
+from ._core import Matrix, Shifted
 from ._factorizer import Factorizer, settings
 from ._input import same_pattern
 from ._linear import BackendError, Structure
@@ -22,7 +22,7 @@ from ._work import Work
 
 # Each diagonal entry is raised by a few rounding errors of its row, so that a matrix which is
 # semidefinite to rounding has factors, and is not mistaken for a hard case.
-_LIFT = 2 * EPS
+LIFT = 2 * EPS
 _POOR_SOLVE = 1e-13  # backward error from which every solve with these factors is refined
 _BAD_SOLVE = 1e-8  # backward error, after refinement, at which the factors are not believed
 
@@ -35,22 +35,25 @@ class Pencil:
         A: Matrix | None,
         At: Matrix | None,
         options: Options,
-        lift: float = _LIFT,
+        lift: float = LIFT,
     ) -> None:
         self.H, self.M, self.A, self.At = H, M, A, At
         self.n, self.m = H.shape[0], 0 if A is None else A.shape[0]
-        self.shift: float | None = None  # of the definite factors in hand
         self.M_diagonal_min, self.M_min, self.M_max = _core.dominance(M)
-        self.definite, pole, self.H_norm, self.H_max = _core.gershgorin(H, M)
-        # H + shift M is semidefinite from `definite` on, and is not below `pole`.
-        self.pole = 0.0 if self.m else max(pole, 0.0)
-        if self.m == self.n:
-            self.definite = 0.0  # on a null space that holds only 0
+        definite, pole, self.H_norm, self.H_max = _core.gershgorin(H, M)
+        self._known = (0.0 if self.m else pole, 0.0 if self.m == self.n else definite)
+        self.reset()
         self.options, self._settings = options, settings(options, self.m > 0)
         self._lift_factor = lift
         self._lift: Vector | None = None
         self._factorizer: Factorizer | None = None
-        self._weight, self._poor, self._definite_before = 1.0, False, self.definite
+        self._weight, self._poor = 1.0, False
+
+    def reset(self) -> None:
+        """Forget all but what the entries themselves show."""
+        # H + shift M is semidefinite from `definite` on, and is not below `pole`.
+        self.pole, self.definite = self._known
+        self.shift: float | None = None  # of the definite factors in hand
 
     def begin(self, options: Options, work: Work) -> None:
         """Take the options and counters of a new call."""
@@ -63,10 +66,8 @@ class Pencil:
 
     def inherit(self, old: "Pencil") -> None:
         """Keep the analysis of an earlier pencil, if the patterns are the same."""
-        if old._settings == self._settings and all(
-            map(same_pattern, (self.H, self.M, self.A), (old.H, old.M, old.A))
-        ):
-            self._factorizer, old.shift = old._factorizer, None
+        if all(map(same_pattern, (self.H, self.M, self.A), (old.H, old.M, old.A))):
+            self._settings, self._factorizer, old.shift = old._settings, old._factorizer, None
 
     @property
     def factorizer(self) -> Factorizer:
@@ -86,7 +87,7 @@ class Pencil:
 
     def factorize(self, shift: float) -> bool:
         """Whether H + shift M is definite on the null space of A."""
-        self.shift, self._poor, self._definite_before = None, False, self.definite
+        self.shift, self._poor = None, False
         # A power of 2, which rounds nothing, brings the block to the size of A.
         self._weight = math.ldexp(1.0, min(-math.frexp(self.norm(shift))[1], 1000))
         K = Shifted(self.H, self.M, self.At, self.lift, shift, self._weight)
@@ -95,10 +96,9 @@ class Pencil:
         self.shift, self.definite = shift, min(self.definite, shift)
         return True
 
-    def distrust(self) -> None:
-        """Withdraw what the last factors showed, and pass on to a sturdier solver."""
-        self.shift, self.definite = None, self._definite_before
-        self.factorizer.demote()
+    def withdraw(self) -> None:
+        """Take back the certificates of a linear solver that has solved badly."""
+        self.shift, self.definite = None, self._known[1]
 
     def _raw_solve(self, g: Vector, h: Vector | None) -> tuple[Vector, Vector]:
         b = np.zeros(self.n + self.m) if self.m else np.empty(self.n)
@@ -130,15 +130,16 @@ class Pencil:
         c, r, best, least = -g, np.empty(self.n), (x, y, math.inf), math.inf
         shift, norm = self.shift, self.norm(self.shift)
         for step in range(self.options.max_refinements + 1):
-            terms = Residual(self.H, self.M, self.At, shift, norm, x, y, c, None, self.lift, r)
-            error = backward = terms.relative
-            violation = None
+            backward, x_unit, r_unit = _core.backward_error(
+                self.H, self.M, self.At, shift, norm, x, y, c, self.lift, r
+            )
+            error, violation = backward, None
             if self.A is not None:
                 violation = -self.A.times(x) if h is None else h - self.A.times(x)
                 # Where g lies mostly in the row space of A, x is far shorter than the rounding
                 # errors of a stable solve. It must be feasible on its own scale all the same.
-                error = max(error, _core.largest(violation) / terms.x_unit)
-                backward = max(backward, _core.largest(violation) / terms.r_unit * norm)
+                error = max(error, _core.largest(violation) / x_unit)
+                backward = max(backward, _core.largest(violation) / r_unit * norm)
             self._poor |= step == 0 and backward > _POOR_SOLVE
             slow = step > 1 and not error < least / 2
             if error < least or backward < best[2] / 2:
