@@ -27,6 +27,7 @@ class Bracket:
         self._caution = 1.0
         self._tried: list[float] = []
         self._failed = 0.0  # the largest shift at which a factorization did
+        self._miss = 0.0  # how far above the pole's bound the last shift was, if it failed
         self._estimated = self._reopened = False
 
     @property
@@ -80,20 +81,21 @@ class Bracket:
         self.lower = max(self.lower, min(bound, self.upper))
 
     def raise_pole(self, bound: float) -> None:
-        bound = min(bound, self.definite)
-        if bound > self.pole + _GROWTH * self.margin:
+        """Note a Rayleigh quotient. One beyond a failed shift shows that rounding was not why."""
+        if bound > self.pole + 4 * self.margin / self._caution:
             self._caution = 1.0
-        self._pencil.pole = max(self.pole, bound)
+        self._pencil.pole = max(self.pole, min(bound, self.definite))
         self.lower = max(self.lower, self.pole)
 
     def record_factorization(self, shift: float, definite: bool) -> None:
         self._tried.append(shift)
+        self._miss = 0.0 if definite else max(shift - self.pole, self.margin) * (shift > 0)
         if definite:
             return
-        self.doubted, self._failed = True, max(self._failed, shift)
-        if shift <= self.pole + 2 * self.margin and shift > 0:
-            self._caution *= _GROWTH
+        # So close to the pole, rounding may be the reason: keep further away next time.
+        caution = self._caution * _GROWTH if 0 < self._miss <= 2 * self.margin else 1.0
         self.raise_pole(shift)
+        self.doubted, self._failed, self._caution = True, max(self._failed, shift), caution
 
     def record_norm(self, shift: float, norm: float) -> bool:
         """Note the norm of x(shift). True if it is too long: the multiplier is further right."""
@@ -131,16 +133,17 @@ class Bracket:
     def next_shift(self, proposal: float | None) -> float | None:
         """The proposal, moved into the bracket; else a point inside it; None if there is none."""
         self.estimate()
-        lo, hi = self.lower, self.upper
+        lo = self.lower
         if self.pole > 0 or self._tried:
             lo = max(lo, self.pole + self.margin)
+        hi = max(lo, self.upper)
         # The user's bounds only steer, and are dropped once they are seen to be wrong.
         options = self._problem.options
         if options.lower < hi and options.upper > lo:
             narrow = max(lo, options.lower), min(hi, options.upper)
             if (shift := self._within(proposal, *narrow)) is not None:
                 return shift
-        return self._within(proposal, lo, max(lo, hi))
+        return self._within(proposal, lo, hi)
 
     def _within(self, proposal: float | None, lo: float, hi: float) -> float | None:
         if hi == math.inf:
@@ -148,6 +151,9 @@ class Bracket:
             inside = max(_GROWTH * lo, pencil.H_norm / pencil.M_diagonal_min) or 1.0
         else:
             inside = max(math.sqrt(lo) * math.sqrt(hi), lo + _INSIDE * (hi - lo))
+            # After a near miss, the pole is more likely close by than half way up.
+            if 0 < self._miss < _INSIDE * lo:
+                inside = min(inside, lo + math.sqrt(self._miss) * math.sqrt(hi - lo))
         choices = [inside] if proposal is None else [max(min(proposal, hi), lo), inside]
         return next((shift for shift in choices if self.untried(shift) is not None), None)
 

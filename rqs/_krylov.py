@@ -142,7 +142,7 @@ class Krylov:
             # Ritz values converge twice as fast as their residuals suggest.
             if step >= 2:
                 above = min(above, pole + 2 * abs(pole - before))
-            clear = step >= 1 and above < multiplier
+            clear = step >= 1 and max(above, bracket.pole + bracket.margin) < multiplier
             if clear or space.exhausted or above - pole <= problem.stop_hard / 8 * abs(pole):
                 break
         above = record_eigenvector(problem, bracket, space.combine(), pole, above)

@@ -33,7 +33,8 @@ def solve_small(Matrix H, c, Target target, double stop, double lift):
     definite, pole, H_norm, _ = gershgorin(H, M)
     if not 1e-100 < H_norm < 1e100:
         return None, pole, 0
-    cdef Point point = lanczos_answer(H, M, c, target, Judge(H, M, c, target, H_norm, 1, stop), stop)
+    cdef Judge judge = Judge(H, M, c, target, H_norm, 1, stop)
+    cdef Point point = lanczos_answer(H, M, c, target, judge, stop)
     if point is None or not (point.error <= stop and isfinite(point.fun)):
         return None, pole, 0
     if definite <= point.multiplier + point.slack:
