@@ -18,6 +18,7 @@ from ._types import Vector
 from ._verdict import Verdict
 
 _NEAR_POLE = 0.99
+_RISK = 1e-8  # that a settled search has missed negative curvature
 _LEAST_PROBE = 50  # steps of the search for negative curvature, unless it is settled sooner
 
 
@@ -45,18 +46,18 @@ def minimize(problem: Problem, verdict: Verdict) -> Point:
         if fit.norm == math.inf:
             break
         # Near the pole, only a step along the eigenvector can give x the right norm.
-        bar = fit.multiplier * (1 + problem.stop_hard)
-        if attempt or fit.multiplier == pencil.pole:
-            bar *= _NEAR_POLE
+        bar = fit.multiplier * (_NEAR_POLE if attempt else 1 + problem.stop_hard / 2)
         u = _eigenvector(problem, probe, bar, goal, limit)
-        if pencil.pole > fit.multiplier:
-            fit = fitted(goal, pencil.pole)
+        # At the pole itself, rounding decides how much of that eigenvector x holds.
+        floor = pencil.pole * (1 + min(problem.stop_normal, problem.stop_hard, 1e-9) / 8)
+        if u is not None and floor > fit.multiplier:
+            fit = fitted(goal, floor)
         x = np.zeros(pencil.n) if space is None else space.combine()
         moved = x if u is None else _to_target(problem, x, u, fit.multiplier)
         point = with_multipliers(problem, moved, fit.multiplier)
         if point.fun > 0:  # the negative curvature was rounding
-            point = with_multipliers(problem, x, 0.0)
-        if point.fun <= 0 and verdict.offer(point):
+            pencil.pole, point = 0.0, with_multipliers(problem, x, 0.0)
+        if point.fun <= 0 and verdict.offer(point) and not verdict.refuted(point):
             return point
         goal /= 30
     if problem.target.norm(pencil.pole) == math.inf:
@@ -78,7 +79,7 @@ def _random_direction(problem: Problem) -> Vector:
         product = system.times(product / (_core.largest(product) or 1.0))
     pencil.H_norm = _core.largest(product)
     pencil.H = Matrix(pencil.n, pencil.n, np.full(pencil.n, pencil.H_norm))
-    pencil.definite = math.inf
+    pencil.pole, pencil.definite = 0.0, math.inf
     problem.appoint_judge()
     return system.metric.solve(noise * np.sqrt(problem.M.diagonal()))[0]
 
@@ -97,7 +98,7 @@ def _eigenvector(
     pencil = problem.pencil
     blur = max(ROUNDING * pencil.H_norm / pencil.M_diagonal_min, 1e-300)
     bar += blur
-    patience = max(_LEAST_PROBE, pencil.work.nit)
+    patience = max(_LEAST_PROBE, 2 * pencil.work.nit)
     if not probe.steps:
         probe.extend(4)
     while True:
@@ -105,8 +106,8 @@ def _eigenvector(
         pencil.pole = max(pencil.pole, pole if pole > blur else 0.0)
         ended = probe.exhausted or probe.steps >= limit
         if pole <= bar:
-            # An early Ritz value can have a small residual without being the leftmost.
-            settled = pole + 10 * (above - pole) < bar and probe.steps >= 10
+            # A random vector has about 1/sqrt(n) along any eigenvector, and rarely far less.
+            settled = probe.hidden(bar) * math.sqrt(pencil.n) <= max(goal, _RISK)
             if ended or settled or probe.steps >= patience:
                 return None
         elif ended or above - pole <= goal * pole + blur / 8:

@@ -24,10 +24,10 @@ class Verdict:
         if math.isfinite(point.fun) and (self.lowest is None or point.fun < self.lowest.fun):
             self.lowest = point
         closest = self._closest
-        if closest is None or point.loose_error <= closest.loose_error or self._refuted(closest):
+        if closest is None or point.loose_error <= closest.loose_error or self.refuted(closest):
             self._closest = point
         accurate = point.error <= self._problem.stop_normal
-        if accurate and (self._accurate is None or not self._refuted(point)):
+        if accurate and (self._accurate is None or not self.refuted(point)):
             self._accurate = point
         return accurate
 
@@ -35,7 +35,8 @@ class Verdict:
         """The largest shift whose definiteness proves the point global."""
         return point.multiplier + looser * (point.slack + 4 * self._bracket.negligible)
 
-    def _refuted(self, point: Point) -> bool:
+    def refuted(self, point: Point) -> bool:
+        """Whether H + multiplier M is known to be indefinite."""
         return self._reach(point) <= self._bracket.pole
 
     def answer(self) -> Point | None:

@@ -1,6 +1,7 @@
 import cases
 import numpy as np
 import pytest
+import reference
 import scipy.linalg as la
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
@@ -95,6 +96,26 @@ def test_matrix_free_large_hard_case():
     result = rqs.minimize_regularized_quadratic(aslinearoperator(case.H), case.c, 3, case.sigma)
     case.check(result)
     assert result.multiplier == pytest.approx(pole, rel=1e-10)
+
+
+@pytest.mark.parametrize("tol", [1e-1, 1e-2, 1e-3])
+def test_matrix_free_leaves_a_saddle_every_time(tol):
+    solver = rqs.Solver(aslinearoperator(np.diag(np.linspace(-1, 50, 120))))
+    for each in (1e-3, tol, tol):
+        result = solver.solve_trust_region(np.zeros(120), 1, tol=each)
+        assert result.success and result.fun == pytest.approx(-0.5, rel=each)
+
+
+def test_matrix_free_is_not_misled_by_an_early_ritz_value():
+    """After ten steps from the random start, an inner eigenvalue looks like the leftmost."""
+    case = cases.planted("near12", "tridiagonal", seed=1)
+    case.check(rqs.Solver(aslinearoperator(case.H), case.M).solve(case.c, case.p, case.sigma))
+
+
+@pytest.mark.parametrize("seed", [66, 159, 170, 323])
+def test_matrix_free_when_the_krylov_space_nearly_closes(seed):
+    problem = reference.awkward(seed)
+    assert reference.fault(problem, problem.solve(wrap=aslinearoperator)) is None
 
 
 def test_matrix_free_with_a_zero_operator():

@@ -149,7 +149,8 @@ cdef class Lanczos:
                 multiply(&self.M.rows, w, Mw)
         return norm
 
-    cdef void orthogonalize(self, double* w, Py_ssize_t count) noexcept nogil:
+    cdef double orthogonalize(self, double* w, Py_ssize_t count) noexcept nogil:
+        """Remove the first `count` vectors from w, and return the norm of what was removed."""
         cdef Py_ssize_t j
         cdef double* Mw = self.product(w)
         cdef Combination job = Combination(<double**>&self.addresses[0], self.reduced.w, count, w)
@@ -158,6 +159,24 @@ cdef class Lanczos:
         for j in range(count):
             job.weights[j] = -dot(self.vector(j), Mw, self.n)
         run(combine_task, &job, self.n, self.n * count)
+        return root_of_dot(job.weights, job.weights, count)
+
+    cdef double admit(self, double* w, Py_ssize_t count, double square) except? -1 nogil:
+        """Like `finish`, but first make w feasible and orthogonal to `count` vectors."""
+        cdef double removed = 0, norm, beta = 1
+        for _ in range(2):
+            if self.project is not None:
+                square = 0
+                with gil:
+                    call_into(self.project, w, w, self.n)
+            if count:
+                square, removed = 0, self.orthogonalize(w, count)
+            norm = self.finish(w, square)
+            beta *= norm
+            # Cancellation spoils one pass. What cancels twice was in the space already.
+            if not (normal(norm) and removed > norm):
+                return beta
+        return 0
 
     cdef int step(self, Py_ssize_t j) except -1 nogil:
         """Compute vector j + 1, and row j of T."""
@@ -178,16 +197,13 @@ cdef class Lanczos:
                 job.H, work = &self.H.rows, work + self.H.rows.entries
         cdef double alpha = run(recurrence_task, &job, self.n, work).sum[0]
         cdef double square = add(w, -alpha, v, self.n)
-        if self.project is not None:
-            square = 0
-            with gil:
-                call_into(self.project, w, w, self.n)
+        cdef Py_ssize_t count = 0
         if self.reduced.inverse or (self.H is None and j * self.n < ORTHOGONAL_WORK):
             # Here steps are dear and no factorization comes to the rescue, or Ritz values
             # converge at once: keep the basis orthogonal.
-            square = 0
-            self.orthogonalize(w, min(j + 1, self.capacity))
-        self.tables[j], self.tables[self.room + j] = alpha, self.finish(w, square)
+            count = min(j + 1, self.capacity)
+        cdef double beta = self.admit(w, count, square)
+        self.tables[j], self.tables[self.room + j] = alpha, beta
         return 0
 
     cdef int pause(self, Py_ssize_t j) except -1 nogil:
@@ -251,6 +267,19 @@ cdef class Lanczos:
         if r.inverse:
             return r.shift - 1 / value, r.shift - 1 / (value + radius)
         return -value, radius - value
+
+    def hidden(self, double multiplier):
+        """The most of the start that can lie along eigenvalues below -multiplier.
+
+        This is the residual of conjugate gradients, whose polynomial is at least 1 there.
+        """
+        cdef Reduced* r = &self.reduced
+        if not factor_at(r, multiplier):
+            return 1.0
+        memset(r.w, 0, r.k * sizeof(double))
+        r.w[0] = 1
+        cdef double norm = solve_reduced(r, r.w)
+        return fabs(r.beta[r.k - 1] * r.w[r.k - 1]) * norm
 
     def combine(self):
         """The vector found by the last call of `minimize` or `leftmost`."""

@@ -62,6 +62,8 @@ cdef class Judge:
         point.x, point.y, point.norm = x, y, self.M.norm(x)
         if not self.target.radius:
             multiplier = self.target.multiplier(point.norm)
+        elif point.norm == 0:
+            multiplier = 0  # it is positive only on the boundary
         point.multiplier = multiplier
         cdef Sums sums = sum_residual(
             self.H, self.M, self.At, multiplier, self.H_norm + multiplier * self.M_norm,
