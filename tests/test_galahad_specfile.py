@@ -210,7 +210,7 @@ def test_reports_are_limited():
     assert max(map(len, faults)) < 120
 
 
-@settings(max_examples=200, deadline=None, database=None)
+@settings(max_examples=200, deadline=None, database=None, derandomize=True)
 @given(st.sampled_from(["", "print-level ", "stop-hard-case ", "space-critical "]), st.binary())
 def test_any_bytes_leave_controls_of_the_right_types(keyword, junk):
     control = Control(error=0)

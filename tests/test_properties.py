@@ -12,7 +12,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import rqs
-from rqs import _core
+from rqs import _core, galahad
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 seeds = st.integers(0, 2**31)
@@ -126,6 +126,17 @@ def test_arbitrary_index_arrays_never_crash(form, first, second, count, name):
         assert str(error).startswith(name)
     else:
         assert result.success and result.optimality < 1e-11
+
+
+@settings(quick, max_examples=300)
+@given(st.sampled_from(["COORDINATE", "SPARSE_BY_ROWS"]), indices, indices, st.integers(0, 7))
+@example("COORDINATE", [1, 3], [1, 2], 2)
+def test_arbitrary_galahad_storage_never_crashes(scheme, first, second, count):
+    data, control, inform = galahad.initialize()
+    control.error = 0
+    H = galahad.SMT(scheme, np.ones(count), row=first, ptr=first, col=second)
+    x = galahad.solve(3, 3, 1, 0, [1, 2, 3], H, data, control, inform)
+    assert inform.status == -3 or (inform.status == 0 and x @ [1, 2, 3] < 0)
 
 
 @quick
