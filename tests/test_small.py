@@ -1,4 +1,4 @@
-"""The short cut for a small dense problem with no options, against the same checks as the search."""
+"""The short cut for a small dense problem with no options gives what the search would."""
 
 import cases
 import numpy as np
