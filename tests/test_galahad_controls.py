@@ -17,7 +17,7 @@ N = 30
 
 
 def stored(S, symmetric=True):
-    S = sp.coo_array(sp.tril(S) if symmetric else S)
+    S = sp.tril(sp.coo_array(S)) if symmetric else sp.coo_array(S)
     return SMT("COORDINATE", row=S.row + 1, col=S.col + 1, val=S.data, m=S.shape[0])
 
 

@@ -2,13 +2,14 @@
 
 import contextlib
 import ctypes
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 from sksparse import cholmod
 
-from .._types import Vector
+from .._types import EPS, Vector
 from ._backend import Backend, BackendError
 from ._structure import SUPERNODAL
 
@@ -22,11 +23,16 @@ TUNED_BLAS = any(
     for symbol in ("openblas_get_config", "MKL_Get_Version", "bli_info_get_version_str",
                    "flexiblas_get_version", "appleblas_dgeadd")
 )  # fmt: skip
+# Version 0.5 lets CHOLMOD print a line for each indefinite matrix, through this hook.
+_PRINTS = _NEW_INTERFACE and hasattr(_LIBRARY, "SuiteSparse_config_printf_func_get")
+if _PRINTS:
+    _LIBRARY.SuiteSparse_config_printf_func_get.restype = ctypes.c_void_p
+    _PRINTF = ctypes.c_void_p(_LIBRARY.SuiteSparse_config_printf_func_get())
 
 
 @contextlib.contextmanager
 def _guarded() -> Iterator[None]:
-    """Translate errors, and keep CHOLMOD's own loops serial.
+    """Translate errors, silence CHOLMOD, and keep its own loops serial.
 
     They ask for four threads whatever the limit, which fight with the BLAS and hang after a fork.
     """
@@ -34,6 +40,8 @@ def _guarded() -> Iterator[None]:
     try:
         if levels:
             _LIBRARY.omp_set_max_active_levels(0)
+        if _PRINTS:
+            _LIBRARY.SuiteSparse_config_printf_func_set(None)
         yield
     except cholmod.CholmodOutOfMemoryError as error:
         raise MemoryError(str(error)) from error
@@ -42,6 +50,8 @@ def _guarded() -> Iterator[None]:
     finally:
         if levels:
             _LIBRARY.omp_set_max_active_levels(levels)
+        if _PRINTS:
+            _LIBRARY.SuiteSparse_config_printf_func_set(_PRINTF)
 
 
 class Cholmod(Backend):
@@ -78,6 +88,9 @@ class Cholmod(Backend):
             return 0 if (self._factor.D() > 0).all() else -1
 
     def solve(self, b: Vector) -> Vector:
+        if _NEW_INTERFACE and getattr(self._factor, "rcond", 0) < len(b) * EPS:
+            # The hard case needs nearly singular factors. catch_warnings is not thread-safe.
+            warnings.filterwarnings("ignore", category=cholmod.CholmodWarning, module=__name__)
         with _guarded():
             x: Vector = self._factor.solve(b) if _NEW_INTERFACE else self._factor(b)
         return x
