@@ -82,7 +82,7 @@ class Bracket:
 
     def raise_pole(self, bound: float) -> None:
         """Note a Rayleigh quotient. One beyond a failed shift shows that rounding was not why."""
-        if bound > self.pole + 4 * self.margin / self._caution:
+        if bound > self._failed * (1 + 8 * EPS) + 4 * self.noise:
             self._caution = 1.0
         self._pencil.pole = max(self.pole, min(bound, self.definite))
         self.lower = max(self.lower, self.pole)
@@ -133,6 +133,8 @@ class Bracket:
     def next_shift(self, proposal: float | None) -> float | None:
         """The proposal, moved into the bracket; else a point inside it; None if there is none."""
         self.estimate()
+        if proposal is not None and proposal < self._failed * (1 - _WIDEST_MARGIN):
+            proposal = None  # refuted, so it is no sign that the pole is near
         lo = self.lower
         if self.pole > 0 or self._tried:
             lo = max(lo, self.pole + self.margin)

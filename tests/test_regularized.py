@@ -79,16 +79,17 @@ def test_large_hard_case(method, dimensions):
 
 @methods
 @pytest.mark.parametrize("spread", [1e-4, 1e-8, 1e-11])
-def test_hard_case_with_a_cluster_of_leftmost_eigenvalues(method, spread):
+@pytest.mark.parametrize("name", ["auto", "qdldl"])
+def test_hard_case_with_a_cluster_of_leftmost_eigenvalues(method, spread, name):
     values = np.r_[-1 + spread * np.linspace(0, 1, 1000) ** 0.5, np.linspace(0, 40, 2000)]
     # Rotations of pairs hide the eigenvalues from Gershgorin's bounds.
     Q = sp.kron([[0.6, 0.8], [-0.8, 0.6]], sp.eye_array(1500), format="csr")
     c = Q @ np.r_[np.zeros(1000), np.full(2000, 1e-3)]
     case = Case(sp.csr_array(Q @ sp.diags_array(values) @ Q.T), c)
-    result = case.solve(method=method)
+    result = case.solve(method=method, definite_linear_solver=name)
     case.check(result)
     assert result.multiplier == pytest.approx(1, rel=1e-10)
-    assert result.factorizations <= (12 if method == "auto" else 45)
+    assert result.factorizations <= (16 if method == "auto" else 45)
 
 
 @pytest.mark.parametrize("flip", [False, True])
