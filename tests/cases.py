@@ -1,6 +1,7 @@
 """Problems with a known minimiser, and a check that trusts nothing a solver reports."""
 
 import importlib.util
+import os
 import subprocess
 import sys
 import textwrap
@@ -21,6 +22,11 @@ def needs(module):
     return pytest.mark.skipif(not importlib.util.find_spec(module), reason=f"no {module}")
 
 
+# AddressSanitizer reserves more address space than any limit allows.
+limits_memory = pytest.mark.skipif(
+    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
+    reason="needs a limit on the address space",
+)
 CHOLMOD = pytest.param("cholmod", marks=needs("sksparse"))
 MUMPS = pytest.param("mumps", marks=needs("mumps"))
 

@@ -144,8 +144,7 @@ def test_thread_limits_start_no_threads(limit, tmp_path):
     assert cases.run_script(script, tmp_path, environment=environment) == "0\n"
 
 
-@linux
-@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="needs its address space")
+@cases.limits_memory
 @pytest.mark.parametrize("name", ["auto", "dense", "banded", "qdldl", "feral", CHOLMOD])
 def test_factors_that_do_not_fit_give_a_status(name, tmp_path):
     script = f"""

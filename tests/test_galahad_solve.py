@@ -10,6 +10,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import cases
 import numpy as np
 import pytest
 import scipy.linalg as la
@@ -206,7 +207,7 @@ print(inform.status, inform.alloc_status, inform.bad_alloc)
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+@cases.limits_memory
 def test_out_of_memory(tmp_path):
     command = [sys.executable, "-c", OUT_OF_MEMORY]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd=tmp_path)
