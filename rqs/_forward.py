@@ -18,6 +18,7 @@ _CALLS_AFTER = 40
 _COMPARISON = 0.25  # part of a factorization's cost that is spent on doing without it
 _PATIENCE = 0.1  # part of a factorization's cost that is spent on finding a good shift for it
 _GOOD_SHIFT = 1e-3  # error at which the multiplier is right to about six digits
+_REACH = 7  # allows for the rise that is still to come in the multiplier
 _HOPEFUL = 0.02
 _LOST_IN_PROJECTION = 1e-6
 
@@ -117,6 +118,9 @@ class Forward:
         # Without a certificate, one factorization is needed in any case.
         if fit.multiplier >= self._bracket.definite:
             budget += analyse + factorize
+            # A good shift takes about sqrt(|H| / multiplier) steps, which may be out of reach.
+            if (_REACH * patience) ** 2 * fit.multiplier * pencil.M_max < pencil.H_norm:
+                patience /= 4
         if left <= budget:
             return taken > 2 * budget + patience
         if taken < patience and fit.error > _GOOD_SHIFT:

@@ -84,7 +84,8 @@ class Krylov:
     def _costs(self) -> tuple[float, float]:
         """The cost of a step, and that of a new factorization in steps."""
         costs = self._pencil.factorizer.costs()
-        step = costs.solve + 20 * self._pencil.n + CALL_COST
+        # A step also multiplies by M, and orthogonalises against the basis.
+        step = costs.solve + 4 * self._problem.M.entries + 80 * self._pencil.n + CALL_COST
         return step, (costs.factorize + 10 * CALL_COST) / step
 
     def _use_factors(self, shift: float, space: Lanczos) -> float | None:
@@ -94,7 +95,9 @@ class Krylov:
         def give_up(fit: Fit, taken: int, left: float) -> bool:
             # Without a certificate, one more factorization is needed in any case.
             certified = fit.multiplier >= bracket.definite or fit.multiplier == 0
-            budget = _SOLVES_AFTER + factorization * certified
+            # Few solves follow a good shift, and estimates of the steps left run low.
+            after = 1 if certified and fit.error <= _GOOD_SHIFT else _SOLVES_AFTER
+            budget = after + factorization * certified
             patient = taken < _SOLVES_AFTER + factorization and fit.error > _GOOD_SHIFT
             return taken > 2 * (_SOLVES_AFTER + factorization) or (left > budget and not patient)
 

@@ -44,7 +44,7 @@ def candidates(structure: Structure) -> list[str]:
     if structure.narrow:
         return ["banded", *names]
     if available("cholmod"):
-        from ._cholmod import TUNED_BLAS
+        from ._suitesparse import TUNED_BLAS
 
         # With the reference BLAS, CHOLMOD's dense blocks are slower than FERAL's.
         if TUNED_BLAS or structure.intensity <= SUPERNODAL:

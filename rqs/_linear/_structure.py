@@ -8,9 +8,9 @@ from .._core import Matrix
 _SMALL = 48  # order below which dense factors are fastest whatever the pattern
 _SMALL_KKT = 160  # the sparse solvers that pivot have larger overheads
 _NEARLY_FULL = 0.3
-# The intensity from which CHOLMOD's supernodal method wins. It is high because that method's
-# solves are slower, and each factorization is followed by ten to twenty.
-SUPERNODAL = 300
+# The intensity from which CHOLMOD's supernodal method wins, though its solves are slower and each
+# factorization is followed by about ten.
+SUPERNODAL = 120
 
 
 class Structure:
