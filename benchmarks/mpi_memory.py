@@ -9,7 +9,7 @@ _FACTOR_ENTRIES, _MEGABYTES_USED = 27, 22  # their places in MUMPS's INFO
 
 
 def main() -> None:
-    comm, problem = MPI.COMM_WORLD, grid(50, 3, 1.0, 1e-3)
+    comm, problem = MPI.COMM_WORLD, grid(50, 3, 1.0, 10.0)
     solver = rqs.Solver(problem.H, definite_linear_solver="mumps", method="taylor", comm=comm)
     succeeded(solver.solve(problem.c, 3, problem.sigma))
     context = solver._system.pencil.factorizer._backend._context

@@ -95,21 +95,22 @@ cdef void run_parts_in_parallel(
 ) noexcept nogil:
     """On a busy machine a loop can wait a whole time slice for its other threads.
 
-    So a loop that takes far longer than its first part predicts for one thread makes the next
+    So a loop that takes far longer than its middle part predicts for one thread makes the next
     ones serial, for 20 times as long as it lost. The results are the same either way.
     """
     global rqs_serial_until
     cdef double started = rqs_clock()
-    cdef double first[1]
+    cdef double middle[1]
     cdef Py_ssize_t k
     cdef int team = threads()
-    for k in prange(count, num_threads=team, schedule="static"):
-        if k == 0:
-            first[0] = rqs_clock()
+    # Parts are dealt in turn, since the rows of a triangle grow.
+    for k in prange(count, num_threads=team, schedule="static", chunksize=1):
+        if k == count // 2:
+            middle[0] = rqs_clock()
         run_part(task, job, n * k // count, n * (k + 1) // count, &parts[k])
-        if k == 0:
-            first[0] = rqs_clock() - first[0]
-    cdef double now = rqs_clock(), lost = now - started - 2 * count * first[0]
+        if k == count // 2:
+            middle[0] = rqs_clock() - middle[0]
+    cdef double now = rqs_clock(), lost = now - started - 2 * count * middle[0]
     if lost > 1e-3:
         rqs_serial_until = now + min(20 * lost, 0.25)
 
