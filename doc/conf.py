@@ -19,4 +19,9 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 plot_formats = [("png", 100)]
 plot_html_show_source_link = plot_html_show_formats = False
-html_theme_options = {"page_width": "1050px", "description": "Regularised quadratic subproblems"}
+highlight_language = "text"  # literal blocks hold formulas
+html_theme_options = {
+    "page_width": "1200px",
+    "body_max_width": "none",
+    "description": "Regularised quadratic subproblems",
+}
