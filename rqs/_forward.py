@@ -91,7 +91,9 @@ class Forward:
         definite = self._bracket.definite
         if multiplier >= definite:
             return multiplier
-        return max(multiplier, min(self._space.leftmost()[1], definite))
+        pole, above = self._space.leftmost()
+        # With no negative curvature in sight, H is likely definite: one factorization may do.
+        return multiplier if pole <= 0 else max(multiplier, min(above, definite))
 
     def _certify(self, multiplier: float) -> bool:
         """Try for a certificate without factors, once, if they are dear. True if that is new."""
@@ -100,7 +102,7 @@ class Forward:
             return False
         self._compared, costs = True, pencil.factorizer.costs()
         steps = _COMPARISON * (costs.analyse + costs.factorize) / self._step_cost
-        if steps < _FREE_STEPS or self._safe_shift(multiplier) > multiplier:
+        if steps < _FREE_STEPS or self._space.leftmost()[1] > multiplier:
             return False
         bound = definite_from(pencil, multiplier, steps, self._step_cost, capacity(self._problem))
         pencil.definite = min(pencil.definite, bound)
@@ -128,5 +130,5 @@ class Forward:
         # A shift above the multiplier proves nothing, and costs a second factorization. So go on
         # for a while if the multiplier may yet get clear of the doubt about the pole.
         pole, above = self._space.leftmost()
-        hopeful = _HOPEFUL * (above - pole) < fit.multiplier - pole < above - pole
+        hopeful = pole > 0 and _HOPEFUL * (above - pole) < fit.multiplier - pole < above - pole
         return fit.multiplier >= pencil.definite or not hopeful or taken > (factorize + budget) / 3

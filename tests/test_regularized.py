@@ -92,6 +92,14 @@ def test_hard_case_with_a_cluster_of_leftmost_eigenvalues(method, spread, name):
     assert result.factorizations <= (16 if method == "auto" else 45)
 
 
+def test_definite_hessian_that_gershgorin_cannot_certify_takes_one_factorization():
+    D = sp.diags_array(np.random.default_rng(0).uniform(0.8, 1.25, 100**2))
+    case = Case(sp.csr_array(D @ cases.laplacian(100) @ D), cases.noise(100**2), 3, 1e-9)
+    result = case.solve()
+    case.check(result)
+    assert result.factorizations == 1
+
+
 @pytest.mark.parametrize("flip", [False, True])
 def test_certificate_without_factors_is_sharp_and_true(flip):
     """The multiplier is below Gershgorin's bound of 1, yet above the pole."""
