@@ -101,6 +101,18 @@ def test_warm_solves_equal_cold_ones(steps):
         assert warm.success and warm.fun == pytest.approx(cold.fun, rel=1e-9, abs=0)
 
 
+@settings(quick, max_examples=500)
+@given(seeds)
+def test_gershgorin_bounds_hold_the_pole(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, 5))
+    S, B = rng.normal(size=(2, n, n)) * (rng.random((2, n, n)) < 0.5)
+    H, M = S + S.T + np.diag(rng.normal(size=n) * 30), B @ B.T + np.eye(n) / 10
+    definite, below, *_ = _core.gershgorin(*(_core.Matrix(n, n, K.ravel()) for K in (H, M)))
+    pole = max(-la.eigh(H, M)[0][0], 0)
+    assert below * (1 - 1e-10) <= pole <= definite * (1 + 1e-10)
+
+
 indices = st.lists(st.integers(-2, 5) | st.sampled_from([2**31 - 1, -(2**31), 2**40]), max_size=7)
 
 

@@ -92,6 +92,20 @@ def test_hard_case_with_a_cluster_of_leftmost_eigenvalues(method, spread, name):
     assert result.factorizations <= (16 if method == "auto" else 45)
 
 
+@methods
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_a_row_can_lose_its_dominance_as_the_shift_grows(method, form, order):
+    """One row of H + shift M is dominant up to the shift 1, the other from 64. The pole is 91."""
+    H, M = np.diag([1.0, -256.0])[order][:, order], np.array([[5.0, 6], [6, 10]])[order][:, order]
+    values, vectors = la.eigh(H, M)
+    # A stationary point has the multiplier 80.
+    c = -(80 + values[1]) * M @ vectors[:, 1]
+    result = minimize(form(H), c, 3, 80, form(M), method=method)
+    Case(H, c, 3, 80, M).check(result)
+    assert result.multiplier == pytest.approx(-values[0], rel=1e-10)
+
+
 def test_definite_hessian_that_gershgorin_cannot_certify_takes_one_factorization():
     D = sp.diags_array(np.random.default_rng(0).uniform(0.8, 1.25, 100**2))
     case = Case(sp.csr_array(D @ cases.laplacian(100) @ D), cases.noise(100**2), 3, 1e-9)

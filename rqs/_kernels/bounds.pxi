@@ -37,6 +37,7 @@ def dominance(Matrix M):
 cdef struct Pencil:
     const Rows* H
     const Rows* M
+    double start  # the least shift to try
 
 
 cdef double dominant_from(const Pencil* p, Py_ssize_t i, double shift) noexcept nogil:
@@ -65,7 +66,7 @@ cdef double dominant_from(const Pencil* p, Py_ssize_t i, double shift) noexcept 
 cdef void gershgorin_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Pencil* p = <const Pencil*>job
     cdef Py_ssize_t i
-    cdef double h, m, total, definite = 0, pole = 0, norm = 0, right = -INFINITY
+    cdef double h, m, total, definite = p.start, pole = 0, norm = 0, right = -INFINITY
     cdef Row row
     for i in range(lo, hi):
         read_row(p.H, i, &row)
@@ -87,10 +88,17 @@ def gershgorin(Matrix H, Matrix M):
     Returns a shift >= 0 at which H + shift M is semidefinite (inf if none is found), one below
     which it is not, the largest row sum of |H|, and a bound on the largest eigenvalue of H.
     """
-    cdef Pencil job = Pencil(&H.rows, &M.rows)
+    cdef Pencil job = Pencil(&H.rows, &M.rows, 0)
+    cdef Py_ssize_t work = H.rows.entries + M.rows.entries
     cdef Totals t
     with nogil:
-        t = run(gershgorin_task, &job, H.rows.count, H.rows.entries + M.rows.entries)
+        t = run(gershgorin_task, &job, H.rows.count, work)
+    # Unless M is dominant, the shift that one row needs can undo the dominance of another.
+    if 0 < t.peak[0] < INFINITY and not is_diagonal(&M.rows) and dominance(M)[1] <= 0:
+        job.start = t.peak[0]
+        with nogil:
+            if run(gershgorin_task, &job, H.rows.count, work).peak[0] > job.start:
+                t.peak[0] = INFINITY
     return t.peak[0], t.peak[1], t.peak[2], t.peak[3]
 
 
