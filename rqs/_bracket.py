@@ -8,12 +8,11 @@ With e the leftmost eigenvalue of (H, M) on the null space of A, the bounds are
 import math
 
 from . import _core
-from ._problem import Problem
+from ._problem import WIDEST_MARGIN, Problem
 from ._types import EPS
 
 _NEGLIGIBLE = 1e-100  # a shift this far below the size of H stands for zero
 _INSIDE = 0.01  # least part of the bracket by which a safeguarded shift lies above its lower end
-_WIDEST_MARGIN = 1e-9  # further from the pole, inverse iteration may not converge at once
 _GROWTH = 16.0
 
 
@@ -41,7 +40,7 @@ class Bracket:
     @property
     def margin(self) -> float:
         """How close to the pole a shift may be. The hard case ends at this distance."""
-        tolerance = min(self._problem.stop_hard, self._problem.stop_normal, _WIDEST_MARGIN)
+        tolerance = self._problem.pole_tolerance
         negligible = min(self.negligible, self.lower or _INSIDE * self.upper or math.inf)
         return self._caution * (tolerance / 4 * self.pole + self.noise + negligible)
 
@@ -133,7 +132,7 @@ class Bracket:
     def next_shift(self, proposal: float | None) -> float | None:
         """The proposal, moved into the bracket; else a point inside it; None if there is none."""
         self.estimate()
-        if proposal is not None and proposal < self._failed * (1 - _WIDEST_MARGIN):
+        if proposal is not None and proposal < self._failed * (1 - WIDEST_MARGIN):
             proposal = None  # refuted, so it is no sign that the pole is near
         lo = self.lower
         if self.pole > 0 or self._tried:

@@ -9,11 +9,9 @@ import scipy.sparse as sp
 from ._core import Matrix
 from ._input import from_scipy, to_scipy, transpose
 from ._linear import BackendError
-from ._options import DEFAULTS
-from ._pencil import Pencil
+from ._metric import norm_pencil
 from ._status import Status, Stop
 from ._types import Vector
-from ._work import Work
 
 # A row of length 1 that lies this close to the span of the others counts as dependent.
 _DEPENDENT = {False: 1e-12, True: 1e-6}  # by whether the data are in single precision
@@ -127,8 +125,7 @@ def _by_projection(rows: Any, dependent: float) -> Any:
     if not suspect.any():
         return identity
     kept = from_scipy(rows[np.flatnonzero(~suspect)])
-    pencil = Pencil(Matrix(n, n), Matrix(n, n), kept, transpose(kept), DEFAULTS, lift=0)
-    pencil.begin(DEFAULTS, Work())
+    pencil = norm_pencil(Matrix(n, n), kept, transpose(kept), lift=0)
     unclear = Stop(Status.ILL_CONDITIONED, "A has no clear rank. Remove nearly dependent rows.")
     if not pencil.factorize(0.0):
         raise unclear

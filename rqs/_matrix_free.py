@@ -49,7 +49,7 @@ def minimize(problem: Problem, verdict: Verdict) -> Point:
         bar = fit.multiplier * (_NEAR_POLE if attempt else 1 + problem.stop_hard / 2)
         u = _eigenvector(problem, probe, bar, goal, limit)
         # At the pole itself, rounding decides how much of that eigenvector x holds.
-        floor = pencil.pole * (1 + min(problem.stop_normal, problem.stop_hard, 1e-9) / 8)
+        floor = pencil.pole * (1 + problem.pole_tolerance / 8)
         if u is not None and floor > fit.multiplier:
             fit = fitted(goal, floor)
         x = np.zeros(pencil.n) if space is None else space.combine()

@@ -27,12 +27,13 @@ def checked_norm(M: Matrix) -> Matrix:
     if least_diagonal <= 0:
         raise ValueError(f"M is not positive definite: its diagonal holds {least_diagonal}")
     # The diagonal is lowered, so that rounding cannot make a singular M pass.
-    if least_eigenvalue <= 0 and not _pencil(M, None, None, -4 * EPS).factorize(0.0):
+    if least_eigenvalue <= 0 and not norm_pencil(M, None, None, -4 * EPS).factorize(0.0):
         raise ValueError("M is not positive definite: it is indefinite or singular")
     return M
 
 
-def _pencil(M: Matrix, A: Matrix | None, At: Matrix | None, lift: float) -> Pencil:
+def norm_pencil(M: Matrix, A: Matrix | None, At: Matrix | None, lift: float) -> Pencil:
+    """M on the null space of A, ready to be factorized at the shift 0."""
     pencil = Pencil(M, Matrix(*M.shape), A, At, DEFAULTS, lift)
     pencil.begin(DEFAULTS, Work())
     return pencil
@@ -52,7 +53,7 @@ class Metric:
         self._M, self._A = M, A
         self._pencil: Pencil | None = None
         if not is_cheap(M, A):
-            self._pencil = _pencil(M, A, At, 0.0)
+            self._pencil = norm_pencil(M, A, At, 0.0)
             if not self._pencil.factorize(0.0):
                 raise stalled()
         elif A is not None:

@@ -9,6 +9,8 @@ from ._options import Options
 from ._system import System
 from ._types import Vector
 
+WIDEST_MARGIN = 1e-9  # further from the pole, inverse iteration may not converge at once
+
 
 class Problem:
     def __init__(
@@ -18,6 +20,11 @@ class Problem:
         self.pencil, self.M, self.single = system.pencil, system.M, single
         self.stop_normal, self.stop_hard = options.tolerances(single)
         self.appoint_judge()
+
+    @property
+    def pole_tolerance(self) -> float:
+        """How far above the pole, relatively, the hard case may end."""
+        return min(self.stop_hard, self.stop_normal, WIDEST_MARGIN)
 
     def appoint_judge(self) -> None:
         """Take the pencil's present H, and its norm, as the measure of rounding."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ._registry import available
-from ._structure import SUPERNODAL, Structure
+from ._structure import Structure
 
 _LITTLE_FILL = 100  # the intensity up to which qdldl is faster than FERAL
 _DENSE_LAST_RESORT = 2000  # order up to which dense factors may replace sparse ones that failed
@@ -27,7 +27,7 @@ def costs(name: str, structure: Structure) -> Costs:
     simplicial = Costs(130 * stored, 0.8 * flops + 10 * entries, 4 * entries + 10 * n)
     if name == "qdldl":
         return Costs(300 * stored, simplicial.factorize + 15 * entries, 1.4 * simplicial.solve)
-    if name == "cholmod" and structure.intensity > SUPERNODAL:
+    if name == "cholmod" and structure.supernodal:
         return Costs(250 * stored, flops / 25 + 90 * entries, 2.5 * entries + 160 * n)
     if name == "cholmod":
         return simplicial
@@ -47,6 +47,6 @@ def candidates(structure: Structure) -> list[str]:
         from ._suitesparse import TUNED_BLAS
 
         # With the reference BLAS, CHOLMOD's dense blocks are slower than FERAL's.
-        if TUNED_BLAS or structure.intensity <= SUPERNODAL:
+        if TUNED_BLAS or not structure.supernodal:
             return ["cholmod", *names]
     return ["qdldl", *names] if structure.intensity <= _LITTLE_FILL else ["feral", "qdldl"]

@@ -10,7 +10,6 @@ from sksparse import cholmod
 
 from .._types import EPS, Vector
 from ._backend import Backend, BackendError
-from ._structure import SUPERNODAL
 from ._suitesparse import restrained
 
 _NEW_INTERFACE = hasattr(cholmod, "cho_factor")
@@ -38,8 +37,7 @@ class Cholmod(Backend):
         )
         if self.structure.entries > _LONG_INDICES:
             K.indices, K.indptr = K.indices.astype(np.int64), K.indptr.astype(np.int64)
-        self._supernodal = self.structure.intensity > SUPERNODAL
-        mode = "supernodal" if self._supernodal else "simplicial"
+        mode = "supernodal" if self.structure.supernodal else "simplicial"
         with self._guarded():
             if _NEW_INTERFACE:
                 self._factor = cholmod.CholeskyFactor(K, lower=True, supernodal_mode=mode)
@@ -61,7 +59,7 @@ class Cholmod(Backend):
             except cholmod.CholmodNotPositiveDefiniteError:
                 return -1
             # The simplicial method of version 0.4 is LDL', which accepts negative pivots.
-            return 0 if self._supernodal or (self._factor.D() > 0).all() else -1
+            return 0 if self.structure.supernodal or (self._factor.D() > 0).all() else -1
 
     def solve(self, b: Vector) -> Vector:
         if _NEW_INTERFACE and getattr(self._factor, "rcond", 0) < len(b) * EPS:

@@ -10,7 +10,7 @@ _SMALL_KKT = 160  # the sparse solvers that pivot have larger overheads
 _NEARLY_FULL = 0.3
 # The intensity from which CHOLMOD's supernodal method wins, though its solves are slower and each
 # factorization is followed by about ten.
-SUPERNODAL = 120
+_SUPERNODAL = 120
 
 
 class Structure:
@@ -46,3 +46,7 @@ class Structure:
     def intensity(self) -> float:
         """Flops for each entry of the factors: the higher, the more dense blocks pay."""
         return self.flops / self.entries
+
+    @property
+    def supernodal(self) -> bool:
+        return self.intensity > _SUPERNODAL
