@@ -278,7 +278,7 @@ def test_threads_do_not_meet():
     [("scaled", 4, " -1.8703E+02  2.6592E+01"), ("constrained", 5, " -1.1079E+02  2.2360E+01")],
 )
 def test_examples_print_the_figures_of_the_manual(name, factorizations, figures, capsys):
-    runpy.run_path(str(Path(__file__).parents[1] / "examples" / f"galahad_{name}.py"))
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"galahad_{name}.py"))
     count, rest = capsys.readouterr().out.split(maxsplit=1)
     assert rest == f"factorizations. Objective and Lagrange multiplier ={figures}\n"
     assert 0 < int(count) <= factorizations

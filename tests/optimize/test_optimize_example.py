@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 @pytest.fixture(scope="module")
 def example():
-    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "minimal_surface.py"))
+    return runpy.run_path(str(Path(__file__).parents[2] / "examples" / "minimal_surface.py"))
 
 
 def test_derivatives(example):
