@@ -1,0 +1,1 @@
+# Truncated steps for the outer methods.
