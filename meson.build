@@ -24,12 +24,18 @@ py.extension_module(
   install: true,
 )
 
+unwanted = ['_kernels', '__pycache__']
+foreach layer : [
+  'optimize', 'galahad', '_api', '_models', '_search', '_problem', '_pencil', '_linear', '_input',
+  '_runtime',
+]
+  unwanted += layer / '__pycache__'
+endforeach
+
 install_subdir(
   'rqs',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
   exclude_files: ['_core.pyx'],
-  exclude_directories: [
-    '_kernels', '__pycache__', '_linear/__pycache__', 'galahad/__pycache__', 'optimize/__pycache__',
-  ],
+  exclude_directories: unwanted,
 )

@@ -8,17 +8,22 @@ if _util.find_spec("rqs._core") is None:
         "and import it from another folder, or run `python dev.py setup` and use .venv."
     )
 
-from ._config import show_config
-from ._functions import minimize_regularized_quadratic, minimize_trust_region_quadratic
-from ._result import Result
-from ._solver import Solver
-from ._status import Status
+from ._api import (
+    Result,
+    Solver,
+    minimize_regularized_quadratic,
+    minimize_trust_region_quadratic,
+    show_config,
+)
+from ._runtime import Status, Time, Trial
 
 __version__ = "0.1.0"
 __all__ = [
     "Result",
     "Solver",
     "Status",
+    "Time",
+    "Trial",
     "minimize_regularized_quadratic",
     "minimize_trust_region_quadratic",
     "show_config",

@@ -1,7 +1,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from ._types import Vector
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
 
 OPENMP: bool
 ROUNDING: float
@@ -105,7 +108,7 @@ class Point:
 class Judge:
     def __init__(
         self,
-        H: Matrix,
+        H: Matrix | None,
         M: Matrix,
         c: Vector,
         target: Target,

@@ -67,7 +67,7 @@ cdef class Judge:
         point.multiplier = multiplier
         cdef Sums sums = sum_residual(
             self.H, self.M, self.At, multiplier, self.H_norm + multiplier * self.M_norm,
-            x, y, self.c, Hx, None, out,
+            self.H_norm, x, y, self.c, Hx, None, out,
         )
         # These are in the units of the sums, where they cannot overflow.
         cdef double curvature = multiplier * (point.norm / sums.r_unit) * (point.norm / sums.x_unit)

@@ -11,7 +11,8 @@ cdef struct Terms:
     const double* x
     const double* y
     const double* c
-    const double* Hx  # if given, H only stands in for the size of the operator
+    const double* Hx  # given in place of H, with the operator's size
+    double H_norm
     const double* lift
     double* r
     double shift
@@ -28,10 +29,11 @@ cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
     cdef double h, r, size, part, x, beyond, diagonal
     cdef double per_x = 1 / p.x_unit, per_r = 1 / p.r_unit
     for i in range(lo, hi):
-        h = row_product(p.H, i, p.x, &size)
-        if p.Hx:
+        if p.H:
+            h = row_product(p.H, i, p.x, &size)
+        else:
             h = p.Hx[i]
-            size += fabs(h)
+            size = fabs(p.H_norm * p.x[i]) + fabs(h)
         r = h + p.shift * row_product(p.M, i, p.x, &part) + p.c[i]
         size += p.shift * part + fabs(p.c[i])
         if p.At:
@@ -50,7 +52,8 @@ cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
         t.sum[4] += size * size
         beyond = fabs(r) - rounding * size
         if beyond > 0:
-            diagonal = fabs(diagonal_entry(p.H, i)) + p.shift * diagonal_entry(p.M, i)
+            diagonal = fabs(diagonal_entry(p.H, i)) if p.H else p.H_norm
+            diagonal += p.shift * diagonal_entry(p.M, i)
             t.sum[5] += beyond * (beyond * (p.K_unit / diagonal if diagonal > 0 else 1))
             t.sum[6] += beyond * fabs(x)
     out[0] = t
@@ -74,21 +77,22 @@ cdef double* data_of(array) except? NULL:
 
 
 cdef Sums sum_residual(
-    Matrix H, Matrix M, Matrix At, double shift, double K_norm,
+    Matrix H, Matrix M, Matrix At, double shift, double K_norm, double H_norm,
     const double[::1] x, y, const double[::1] c, Hx, lift, out,
 ) except *:
     """`out` receives r: with `lift`, that of the lifted matrix; without, its significant part."""
     cdef Terms job
     cdef Totals t
     cdef Py_ssize_t n = x.shape[0]
-    job.H, job.M, job.At, job.shift = &H.rows, &M.rows, rows_of(At), shift
+    job.H, job.M, job.At, job.shift = rows_of(H), &M.rows, rows_of(At), shift
     job.x, job.y, job.c = &x[0], NULL if At is None else data_of(y), &c[0]
     job.Hx, job.lift, job.r = data_of(Hx), data_of(lift), data_of(out)
+    job.H_norm = H_norm
     with nogil:
         job.x_unit = max(peak_of(job.x, n), DBL_MIN)
         job.r_unit = max(K_norm * job.x_unit + peak_of(job.c, n), DBL_MIN)
         job.K_unit = job.r_unit / job.x_unit
-        t = run(residual_task, &job, n, H.rows.entries + 4 * n)
+        t = run(residual_task, &job, n, (job.H.entries if job.H else n) + 4 * n)
     cdef double relative = 0 if t.sum[3] == 0 else sqrt(t.sum[3] / t.sum[4])
     if not (isfinite(relative) and isfinite(job.r_unit) and isfinite(job.x_unit)):
         relative = INFINITY
@@ -97,5 +101,5 @@ cdef Sums sum_residual(
 
 def backward_error(Matrix H, Matrix M, Matrix At, double shift, double K_norm, x, y, c, lift, out):
     """|r| / |s| for a linear solve, the largest entry of x, and the scale of s."""
-    cdef Sums sums = sum_residual(H, M, At, shift, K_norm, x, y, c, None, lift, out)
+    cdef Sums sums = sum_residual(H, M, At, shift, K_norm, 0, x, y, c, None, lift, out)
     return sums.relative, sums.x_unit, sums.r_unit

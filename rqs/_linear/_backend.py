@@ -3,8 +3,9 @@
 import abc
 
 from .._core import Layout, Shifted
-from .._options import Options
-from .._types import Vector
+from .._input import Options
+from .._runtime import Vector
+from ._costs import Costs
 from ._structure import Structure
 
 
@@ -18,13 +19,27 @@ class Backend(abc.ABC):
     A library's own errors become `BackendError` or `MemoryError`.
     """
 
-    pivots = False  # whether it can factorize a KKT matrix
     entries = 0  # in the last factors
 
     def __init__(self, K: Shifted, structure: Structure, options: Options) -> None:
         self.structure, self.options = structure, options
         self.prepare(K)
         self.analyse()
+
+    @staticmethod
+    @abc.abstractmethod
+    def costs(structure: Structure) -> Costs:
+        """In the unit of the cost model."""
+
+    @staticmethod
+    def suits(structure: Structure) -> bool:
+        """Whether it beats the solvers that are listed after it."""
+        return False
+
+    @staticmethod
+    def stands_in(structure: Structure) -> bool:
+        """Whether it is worth a try when a faster solver has failed or is missing."""
+        return False
 
     def prepare(self, K: Shifted) -> None:
         self.layout = Layout(K)

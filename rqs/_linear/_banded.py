@@ -4,11 +4,22 @@ import numpy as np
 
 from .. import _core
 from .._core import Shifted
-from .._types import Vector
+from .._runtime import Vector
 from ._backend import Backend
+from ._costs import Costs
+from ._structure import Structure
 
 
 class Banded(Backend):
+    @staticmethod
+    def costs(structure: Structure) -> Costs:
+        n, stored, entries = structure.size, structure.stored, structure.entries
+        return Costs(10 * stored, structure.flops / 2 + 30 * n + 5 * stored, 2 * entries + 10 * n)
+
+    @staticmethod
+    def suits(structure: Structure) -> bool:
+        return structure.narrow
+
     def prepare(self, K: Shifted) -> None:
         super().prepare(K)
         self._width = max(_core.bandwidth(K.H), _core.bandwidth(K.M))

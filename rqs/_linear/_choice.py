@@ -1,52 +1,50 @@
-"""Chooses a linear solver by counted work, never by the clock, so that results repeat."""
+"""Finds the linear solvers, each only when it is first wanted, and chooses among them."""
 
-from typing import NamedTuple
+import functools
+import importlib
+from collections.abc import Iterator
 
-from ._registry import available
+from .._runtime import LINEAR_SOLVERS, how_to_install
+from ._backend import Backend
 from ._structure import Structure
 
-_LITTLE_FILL = 100  # the intensity up to which qdldl is faster than FERAL
-_DENSE_LAST_RESORT = 2000  # order up to which dense factors may replace sparse ones that failed
+
+class MissingSolverError(ImportError, ValueError):
+    """A linear solver was named whose library is not installed."""
 
 
-class Costs(NamedTuple):
-    """In units of about one entry of a sparse matrix-vector product."""
-
-    analyse: float
-    factorize: float
-    solve: float
-
-
-def costs(name: str, structure: Structure) -> Costs:
-    """The rates were fitted on two- and three-dimensional grids; a factor of 2 matters little."""
-    n, stored, entries, flops = structure.size, structure.stored, structure.entries, structure.flops
-    if name == "dense":
-        return Costs(0, n**3 / (40 if structure.constraints else 100) + 4 * n * n, n * n)
-    if name == "banded":
-        return Costs(10 * stored, flops / 2 + 30 * n + 5 * stored, 2 * entries + 10 * n)
-    simplicial = Costs(130 * stored, 0.8 * flops + 10 * entries, 4 * entries + 10 * n)
-    if name == "qdldl":
-        return Costs(300 * stored, simplicial.factorize + 15 * entries, 1.4 * simplicial.solve)
-    if name == "cholmod" and structure.supernodal:
-        return Costs(250 * stored, flops / 25 + 90 * entries, 2.5 * entries + 160 * n)
-    if name == "cholmod":
-        return simplicial
-    return Costs(550 * stored, flops / 7 + 20 * entries + 1200 * n, 6 * entries + 170 * n)
+@functools.cache
+def load(name: str) -> type[Backend]:
+    try:
+        backend: type[Backend] = importlib.import_module(f"._{name}", __package__).BACKEND
+    except ImportError as error:
+        advice = f"Install it: {how_to_install(name)}"
+        raise MissingSolverError(
+            f"the linear solver {name!r} is missing ({error}). {advice}"
+        ) from error
+    return backend
 
 
-def candidates(structure: Structure) -> list[str]:
-    """The fastest solver, then sturdier ones to take over if it fails."""
-    if structure.dense:
-        return ["dense", "feral"]
-    names = ["feral", "dense"] if structure.size <= _DENSE_LAST_RESORT else ["feral"]
-    if structure.constraints:
-        return names
-    if structure.narrow:
-        return ["banded", *names]
-    if available("cholmod"):
-        from ._suitesparse import TUNED_BLAS
+@functools.cache
+def available(name: str) -> bool:
+    try:
+        load(name)
+    except ImportError:
+        return False
+    return True
 
-        # With the reference BLAS, CHOLMOD's dense blocks are slower than FERAL's.
-        if TUNED_BLAS or not structure.supernodal:
-            return ["cholmod", *names]
-    return ["qdldl", *names] if structure.intensity <= _LITTLE_FILL else ["feral", "qdldl"]
+
+def _usable(structure: Structure) -> Iterator[str]:
+    for name, library in LINEAR_SOLVERS.items():
+        if library.automatic and (library.pivots or not structure.constraints) and available(name):
+            yield name
+
+
+def candidates(structure: Structure) -> Iterator[str]:
+    """The fastest solver, then those that can take over if it fails, the sturdiest first."""
+    first = next((name for name in _usable(structure) if load(name).suits(structure)), None)
+    if first:
+        yield first
+    for name in reversed(list(_usable(structure))):
+        if name != first and load(name).stands_in(structure):
+            yield name

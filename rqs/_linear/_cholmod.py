@@ -8,9 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 from sksparse import cholmod
 
-from .._types import EPS, Vector
+from .._runtime import EPS, Vector
 from ._backend import Backend, BackendError
-from ._suitesparse import restrained
+from ._costs import Costs
+from ._structure import Structure
+from ._suitesparse import TUNED_BLAS, restrained
 
 _NEW_INTERFACE = hasattr(cholmod, "cho_factor")
 _LONG_INDICES = 2e8  # estimated entries from which the factor may outgrow 32-bit indices
@@ -18,6 +20,18 @@ _THREADED = 500  # intensity below which the blocks are too small for a threaded
 
 
 class Cholmod(Backend):
+    @staticmethod
+    def costs(structure: Structure) -> Costs:
+        n, stored, entries = structure.size, structure.stored, structure.entries
+        if structure.supernodal:
+            return Costs(250 * stored, structure.flops / 25 + 90 * entries, 2.5 * entries + 160 * n)
+        return Costs(130 * stored, 0.8 * structure.flops + 10 * entries, 4 * entries + 10 * n)
+
+    @staticmethod
+    def suits(structure: Structure) -> bool:
+        # With the reference BLAS, CHOLMOD's dense blocks are slower than FERAL's.
+        return TUNED_BLAS or not structure.supernodal
+
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
         threads = self.options.workers if self.structure.intensity > _THREADED else 1

@@ -4,12 +4,27 @@ import numpy as np
 
 from .. import _core
 from .._core import Shifted
-from .._types import Vector
+from .._runtime import Vector
 from ._backend import Backend
+from ._costs import Costs
+from ._structure import Structure
+
+_LAST_RESORT = 2000  # order up to which dense factors may replace sparse ones that failed
 
 
 class Dense(Backend):
-    pivots = True
+    @staticmethod
+    def costs(structure: Structure) -> Costs:
+        n = structure.size
+        return Costs(0, n**3 / (40 if structure.constraints else 100) + 4 * n * n, n * n)
+
+    @staticmethod
+    def suits(structure: Structure) -> bool:
+        return structure.dense
+
+    @staticmethod
+    def stands_in(structure: Structure) -> bool:
+        return structure.size <= _LAST_RESORT
 
     def prepare(self, K: Shifted) -> None:
         n = self._n = K.size

@@ -5,9 +5,10 @@ import ctypes
 import feral
 import numpy as np
 
-from .. import _memory, _threads
-from .._types import Vector
+from .._runtime import Vector, generation, headroom, may_use_every_core, require_memory
 from ._backend import Backend, BackendError
+from ._costs import multifrontal
+from ._structure import Structure
 
 _THREADED_FLOPS = 1e7  # below this, starting its pool costs more than the pool saves
 _BYTES_PER_ENTRY = 40  # fronts, factors and the copy that a refactorization holds
@@ -16,19 +17,25 @@ _ESTIMATE_ERROR = 20  # how far the factors may exceed the estimate made from th
 
 
 class Feral(Backend):
-    pivots = True
+    costs = staticmethod(multifrontal)
+
+    @staticmethod
+    def suits(structure: Structure) -> bool:
+        return True
+
+    stands_in = suits
 
     def analyse(self) -> None:
         structure, layout = self.structure, self.layout
         self._require_memory(structure.stored)
         indptr, indices = layout.indptr.astype(np.int64), layout.indices.astype(np.int64)
         self._matrix = feral.CscMatrix(structure.size, indptr, indices, np.ones(len(indices)))
-        if self._bytes(_ESTIMATE_ERROR * structure.entries) > _memory.headroom():
+        if self._bytes(_ESTIMATE_ERROR * structure.entries) > headroom():
             self._require_memory(feral.analyze(self._matrix, ordering="amf").factor_nnz_estimate)
         threaded = structure.flops > _THREADED_FLOPS
-        self._generation = _threads.generation()
+        self._generation = generation()
         self._solver = feral.Solver(
-            parallel=threaded and _threads.may_use_every_core(self.options.workers),
+            parallel=threaded and may_use_every_core(self.options.workers),
             pivot_threshold=self.options.pivot_tol,
             ordering="amf",  # its nested dissection takes minutes on a matrix with a full row
         )
@@ -38,7 +45,7 @@ class Feral(Backend):
 
     def _require_memory(self, entries: float) -> None:
         """Rust aborts the process when an allocation fails, so look first."""
-        _memory.require(self._bytes(entries))
+        require_memory(self._bytes(entries))
 
     def factorize(self) -> int:
         self._matrix.set_values(self.values)
@@ -65,7 +72,7 @@ class Feral(Backend):
 
     def __del__(self) -> None:
         # In a forked child the pool's threads do not exist, and its locks may be held: leak it.
-        if hasattr(self, "_solver") and self._generation != _threads.generation():
+        if hasattr(self, "_solver") and self._generation != generation():
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._solver))
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from mumps import DMumpsContext
 
-from .. import _ranks
-from .._types import Vector
+from .._runtime import Vector, agree
 from ._backend import Backend, BackendError
+from ._costs import multifrontal
 
 if not hasattr(DMumpsContext, "get_infog"):
     raise ImportError("pymumps is older than 0.4")
@@ -49,7 +49,7 @@ def _new_context(comm: Any, owner: object) -> Any:
 
 
 class Mumps(Backend):
-    pivots = True
+    costs = staticmethod(multifrontal)
 
     def analyse(self) -> None:
         from mpi4py import MPI  # importing it starts MPI
@@ -58,7 +58,7 @@ class Mumps(Backend):
         columns = np.arange(1, self.structure.size + 1, dtype=np.intc)
         pattern = self.layout.indices + 1, np.repeat(columns, np.diff(self.layout.indptr))
         with _LOCK:
-            _ranks.agree(self.options.comm, "start")
+            agree(self.options.comm, "start")
             context = self._context = _new_context(self._comm, self)
         context.set_silent()
         context.set_icntl(13, 1)  # without ScaLAPACK at the root, INFOG(12) is exact
@@ -73,7 +73,7 @@ class Mumps(Backend):
 
     def _run(self, job: int) -> int:
         with _LOCK:
-            _ranks.agree(self.options.comm, ("mumps", job, self.structure.size))
+            agree(self.options.comm, ("mumps", job, self.structure.size))
             try:
                 self._context.run(job)
             except RuntimeError:

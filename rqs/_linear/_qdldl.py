@@ -4,11 +4,28 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from .._types import Vector
+from .._runtime import Vector
 from ._backend import Backend, BackendError
+from ._costs import Costs
+from ._structure import Structure
+
+_LITTLE_FILL = 100  # the intensity up to which qdldl is faster than FERAL
 
 
 class Qdldl(Backend):
+    @staticmethod
+    def costs(structure: Structure) -> Costs:
+        n, stored, entries = structure.size, structure.stored, structure.entries
+        return Costs(300 * stored, 0.8 * structure.flops + 25 * entries, 5.6 * entries + 14 * n)
+
+    @staticmethod
+    def suits(structure: Structure) -> bool:
+        return structure.intensity <= _LITTLE_FILL
+
+    @staticmethod
+    def stands_in(structure: Structure) -> bool:
+        return structure.intensity > _LITTLE_FILL and not structure.dense
+
     def analyse(self) -> None:
         # qdldl wants the upper triangle. Reading the lower one backwards gives that of the
         # matrix with its unknowns reversed.

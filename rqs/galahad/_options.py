@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import Status
-from .._report import Printer
+from .._api import Printer
+from .._runtime import LINEAR_SOLVERS, PIVOTING
 from ._control import Control
 from ._inform import Code, Refusal
 from ._output import line_prefix, unit
 
-_PIVOTING = ("auto", "dense", "feral", "mumps")
-_OURS = (*_PIVOTING, "banded", "qdldl", "cholmod")
+_PIVOTING = ("auto", *PIVOTING)
+_OURS = ("auto", *LINEAR_SOLVERS)
 _GALAHADS = (
     *("sils", "ma27", "ma57", "ma77", "ma86", "ma87", "ma97", "ssids", "slblt"),
     *("pardiso", "mkl pardiso", "mkl_pardiso", "pastix", "wsmp", "potr", "sytr", "pbtr"),

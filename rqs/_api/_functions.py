@@ -1,0 +1,155 @@
+"""The two one-shot calls."""
+
+from typing import Any
+
+from .._input import regularization, trust_region
+from . import _small
+from ._result import Result
+from ._solver import Solver
+
+
+def minimize_regularized_quadratic(
+    H: Any, c: Any, p: float, sigma: float, M: Any = None, A: Any = None, **options: Any
+) -> Result:
+    """Find the global minimiser of a regularised quadratic.
+
+    Minimises ``x'Hx/2 + c'x + f + (sigma/p) ||x||_M^p`` subject to ``Ax = 0``, where
+    ``||x||_M^2 = x'Mx``.
+
+    Parameters
+    ----------
+    H : array_like, sparse array or LinearOperator, shape (n, n) or (n,)
+        Symmetric, and possibly indefinite. One dimension means a diagonal. Of an unsymmetric
+        matrix the symmetric part is used. For a `LinearOperator` the result is not certified.
+    c : array_like, shape (n,)
+        The gradient at 0.
+    p : float
+        The order of the regularisation, greater than 2.
+    sigma : float
+        Its weight, positive.
+    M : array_like or sparse array, shape (n, n) or (n,), optional
+        Symmetric and positive definite. The default is the identity.
+    A : array_like or sparse array, shape (m, n) or (n,), optional
+        The constraints. Rows may be dependent or zero.
+    **options
+        See below. None is needed for a right answer, and the value None means the default.
+
+    Returns
+    -------
+    Result
+        In single precision if all floating-point arrays given are.
+
+    Other Parameters
+    ----------------
+    f : float, default 0
+        The constant term.
+    method : {"auto", "taylor"}
+        "auto" models x(lambda) by the Lanczos process. "taylor" is the method of [1]_, which
+        needs more factorizations.
+    tol : float
+        Sets both `stop_normal` and `stop_hard`.
+    stop_normal : float, default ``eps**0.75``
+        The relative residual of the optimality conditions that is accepted.
+    stop_hard : float, default ``eps**0.75``
+        How far above the multiplier, relatively, definiteness may be shown.
+    max_factorizations : int, default -1
+        The most factorizations in one solve. Negative means no limit but the 300 iterations.
+    initial_multiplier : float
+        The first shift at which to factorize.
+    lower, upper : float
+        Known bounds on the multiplier. Wrong ones cost time, but not correctness.
+    triangle : {"lower", "upper"}
+        Read only this triangle of H and M.
+    definite_linear_solver : {"auto", "dense", "banded", "qdldl", "feral", "cholmod", "mumps"}
+        Factorizes ``H + lambda M`` when there is no A.
+    symmetric_linear_solver : {"auto", "dense", "feral", "mumps"}
+        Factorizes the KKT matrix when there is an A.
+    pivot_tol : float
+        The threshold for pivoting in "feral" and "mumps". The default is the library's.
+    max_refinements : int, default 4
+        The most steps of iterative refinement in one linear solve.
+    refinement_tol : float, default ``16 * eps``
+        The backward error at which refinement stops.
+    taylor_max_degree : {1, 2, 3}, default 3
+        For "taylor": the highest degree of the approximants. 1 is Newton's method.
+    inverse_itmax : int, default 2
+        For "taylor": the most steps of inverse iteration for each factorization.
+    start_invit_tol, start_invitmax_tol : float, default 0.5 and 0.1
+        For "taylor": the relative widths of the bracket from which one step of inverse
+        iteration is taken, and from which `inverse_itmax` are.
+    initialize_approx_eigenvector : bool, default False
+        Ignore the eigenvector that a `Solver` kept from its last solve.
+    space_critical : bool, default False
+        Keep five Lanczos vectors, not 512 MiB of them, and compute the others twice.
+    workers : int
+        The most threads to use. ``OMP_NUM_THREADS`` limits them too.
+    comm : mpi4py.MPI.Comm
+        The ranks over which "mumps" spreads the factors. Each must make the same call.
+    disp : int, default 0
+        1 prints a line for each factorization, and 2 adds details.
+    callback : callable
+        Called after each factorization with an `~scipy.optimize.OptimizeResult` that holds
+        `nit`, `phase`, `multiplier`, its `change`, `definite`, `x_norm`, the secular equation's
+        `residual`, `lower`, `upper`, `pole`, `linear_solver` and `time`. It may raise
+        `StopIteration`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a bad argument. Numerical trouble gives ``success=False`` instead.
+
+    See Also
+    --------
+    Solver : Much faster for a sequence of related problems.
+    minimize_trust_region_quadratic
+
+    References
+    ----------
+    .. [1] N. I. M. Gould, D. P. Robinson and H. S. Thorne, "On solving trust-region and other
+       regularised subproblems in optimization", Math. Prog. Comp. 2 (2010), 21-57.
+
+    Examples
+    --------
+    >>> import rqs
+    >>> result = rqs.minimize_regularized_quadratic([-1.0, 1.0], [0.0, 1.0], p=3, sigma=1.0)
+    >>> result.success, round(result.fun, 6), result.hard_case
+    (True, -0.416667, True)
+    """
+    if M is None and A is None and not options and _small.applies(H):
+        return _small.solve(H, c, regularization(p, sigma), lambda H: Solver(H).solve(c, p, sigma))
+    return Solver(H, M, A, **options).solve(c, p, sigma)
+
+
+def minimize_trust_region_quadratic(
+    H: Any, c: Any, radius: float, M: Any = None, A: Any = None, **options: Any
+) -> Result:
+    """Find the global minimiser of a quadratic in a trust region.
+
+    Minimises ``x'Hx/2 + c'x + f`` subject to ``||x||_M <= radius`` and ``Ax = 0``.
+
+    Parameters
+    ----------
+    H, c : array_like or sparse array
+        As for `minimize_regularized_quadratic`.
+    radius : float
+        Positive and finite.
+    M, A, **options
+        As for `minimize_regularized_quadratic`.
+
+    Returns
+    -------
+    Result
+        With `hits_boundary`. Even if the solve ends early, x is within the radius and no worse
+        than the Cauchy point.
+
+    Examples
+    --------
+    >>> import rqs
+    >>> result = rqs.minimize_trust_region_quadratic([1.0, 2.0], [1.0, 1.0], radius=10.0)
+    >>> result.x.round(6), result.hits_boundary
+    (array([-1. , -0.5]), False)
+    """
+    if M is None and A is None and not options and _small.applies(H):
+        target = trust_region(radius)
+        return _small.solve(H, c, target, lambda H: Solver(H).solve_trust_region(c, radius))
+    return Solver(H, M, A, **options).solve_trust_region(c, radius)

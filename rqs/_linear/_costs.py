@@ -1,0 +1,48 @@
+"""The one cost model. Choices follow counted work, never the clock, so that results repeat.
+
+The unit is about one entry of a sparse matrix-vector product. Each linear solver gives its `Costs`
+in it. The rates were fitted on two- and three-dimensional grids; a factor of 2 matters little.
+"""
+
+from typing import NamedTuple
+
+from .._core import Matrix
+from ._structure import Structure
+
+CALL = 15_000.0  # a round of Python calls
+SOLVES_AFTER = 5  # Lanczos steps that follow a factorization at a good shift
+GOOD_SHIFT = 1e-3  # error of a Lanczos model at which its multiplier is right to about six digits
+_REFINED_SOLVE = 2  # solves
+_CALLS_TO_FACTORIZE, _CALLS_TO_FINISH = 10, 40
+
+
+class Costs(NamedTuple):
+    analyse: float
+    factorize: float
+    solve: float
+
+    def inverse_step(self, M: Matrix) -> float:
+        """A Lanczos step with factors also multiplies by M, and orthogonalises."""
+        return self.solve + 4 * M.entries + 80 * M.shape[0] + CALL
+
+    @property
+    def new_factors(self) -> float:
+        return self.factorize + _CALLS_TO_FACTORIZE * CALL
+
+    @property
+    def finish(self) -> float:
+        """From factors at a good shift to the answer."""
+        return (_REFINED_SOLVE + SOLVES_AFTER) * self.solve + _CALLS_TO_FINISH * CALL
+
+
+def forward_step(H: Matrix, rows: int) -> float:
+    """A Lanczos step on H itself, with its projection on the null space of a few full rows."""
+    n = H.shape[0]
+    projection = 2 * CALL + (4 * rows + 6) * n if rows else 0
+    return (H.entries / 3 if H.is_dense else H.entries) + 3 * n + 300 + projection
+
+
+def multifrontal(structure: Structure) -> Costs:
+    """LDL' with pivoting."""
+    n, stored, entries = structure.size, structure.stored, structure.entries
+    return Costs(550 * stored, structure.flops / 7 + 20 * entries + 1200 * n, 6 * entries + 170 * n)

@@ -1,0 +1,10 @@
+"""Models of x(lambda), which offer points to the search and propose its next shift.
+
+They own nothing that outlasts a solve: what they learn, they tell the layers below.
+"""
+
+from ._krylov import Krylov
+from ._matrix_free import minimize_by_products
+from ._taylor import Taylor
+
+__all__ = ["Krylov", "Taylor", "minimize_by_products"]

@@ -1,0 +1,152 @@
+"""The default method: a Lanczos model of x(lambda) gets the most out of each factorization.
+
+With definite factors at a shift, B = (H + shift M)^-1 M and b = x(shift),
+
+    x(lambda) = (I + (lambda - shift) B)^-1 b        for every lambda,
+
+so a few Lanczos steps on B give the answer, or a multiplier just below it for the next shift.
+"""
+
+import math
+
+from .._core import Lanczos
+from .._linear import GOOD_SHIFT, SOLVES_AFTER
+from .._problem import Model, Problem, is_cheap
+from .._runtime import Vector
+from .._search import Bracket, Verdict
+from ._forward import Forward
+from ._lanczos import Fit, capacity, converge
+from ._moves import eigenvector_guess, polish, record_eigenvector, shifted_minimizer, slide
+
+_OFF_POLE = 1e-3  # Gershgorin's shift may be the pole itself, so go this far beyond it
+
+
+class Krylov:
+    def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
+        self._problem, self._bracket, self._verdict = problem, bracket, verdict
+        self._pencil, self._memory = problem.pencil, problem.memory
+        self._first_estimate = True
+
+    def begin(self) -> float | None:
+        problem, pencil, memory = self._problem, self._pencil, self._memory
+        # Factors that served the last solve serve this one; a mere certificate does not.
+        if pencil.shift is not None and memory.shift == pencil.shift:
+            if memory.model is None:
+                return self.improve(pencil.shift)
+            return self._use_factors(pencil.shift, memory.model)
+        proposal = self._without_factors() if is_cheap(problem.M, pencil.A) else None
+        if self._verdict.answer() or self._verdict.certifying_shift():
+            return proposal
+        self._bracket.estimate()
+        if not problem.c.any():
+            self._verdict.offer(problem.origin())
+        return self._first_shift(proposal)
+
+    def _without_factors(self) -> float | None:
+        memory, forward = self._memory, Forward(self._problem, self._bracket, self._verdict)
+        if memory.model is None or memory.shift is not None:
+            memory.changed_factors(None)
+            if space := forward.start():
+                memory.built(Model(space))
+        return None if memory.model is None else forward.run(memory.model.space)
+
+    def _first_shift(self, proposal: float | None) -> float | None:
+        bracket = self._bracket
+        for guess in (self._problem.options.initial_multiplier, proposal, self._memory.multiplier):
+            if guess is not None:
+                return max(guess, 0.0)
+        if bracket.definite == math.inf:
+            return None
+        return max(bracket.lower, bracket.definite * (1 + _OFF_POLE)) or None
+
+    def improve(self, shift: float) -> float | None:
+        problem, memory = self._problem, self._memory
+        memory.changed_factors(shift)
+        x, y, norm = shifted_minimizer(problem, shift)
+        long = self._bracket.record_norm(shift, norm)
+        if norm == math.inf:
+            return None
+        if norm == 0 and self._verdict.offer(problem.origin(y)) and self._verdict.answer():
+            return None
+        if not long and self._is_at_pole(shift) and self._finish_hard_case(x, y, shift):
+            return None
+        if norm == 0:
+            return self._clear_pole(shift, 0.0)
+        memory.built(model := Model(self._space(x, shift), y))
+        return self._use_factors(shift, model)
+
+    def _space(self, start: Vector, shift: float) -> Lanczos:
+        problem = self._problem
+        return Lanczos(self._pencil.apply_inverse, problem.M, start, capacity(problem), shift)
+
+    def _costs(self) -> tuple[float, float]:
+        """The cost of a step, and that of a new factorization in steps."""
+        costs = self._pencil.costs()
+        step = costs.inverse_step(self._problem.M)
+        return step, costs.new_factors / step
+
+    def _use_factors(self, shift: float, model: Model) -> float | None:
+        problem, bracket, space = self._problem, self._bracket, model.space
+        step_cost, factorization = self._costs()
+
+        def give_up(fit: Fit, taken: int, left: float) -> bool:
+            # Without a certificate, one more factorization is needed in any case.
+            certified = fit.multiplier >= bracket.definite or fit.multiplier == 0
+            # Few solves follow a good shift, and estimates of the steps left run low.
+            after = 1 if certified and fit.error <= GOOD_SHIFT else SOLVES_AFTER
+            budget = after + factorization * certified
+            patient = taken < SOLVES_AFTER + factorization and fit.error > GOOD_SHIFT
+            return taken > 2 * (SOLVES_AFTER + factorization) or (left > budget and not patient)
+
+        goal = problem.stop_normal
+        for _ in range(2):
+            fit = converge(space, problem.target, goal, step_cost, give_up)
+            if not fit.error <= goal or self._offer(space.combine(), model.y, fit.multiplier):
+                break
+            goal = fit.error / 1000
+        if fit.norm == math.inf or self._verdict.answer():
+            return None
+        if fit.multiplier >= bracket.definite:
+            return fit.multiplier
+        return self._clear_pole(shift, fit.multiplier)
+
+    def _offer(self, x: Vector, y: Vector, multiplier: float) -> bool:
+        """True if x is accurate, or polishing makes it so. That also finds its y."""
+        point = self._problem.evaluate(x, y, multiplier)
+        for _ in range(2):
+            if self._verdict.offer(point):
+                return True
+            point = polish(self._problem, point)
+        return self._verdict.offer(point)
+
+    def _is_at_pole(self, shift: float) -> bool:
+        bracket = self._bracket
+        return bracket.is_at_pole(shift) and bracket.pole > 0 and not self._first_estimate
+
+    def _finish_hard_case(self, x: Vector, y: Vector, shift: float) -> bool:
+        return self._verdict.offer(slide(self._problem, x, y, shift, self._memory.eigenvector))
+
+    def _clear_pole(self, shift: float, multiplier: float) -> float | None:
+        """The next shift: the multiplier, or just above the pole if c has missed that."""
+        problem, bracket = self._problem, self._bracket
+        guess = eigenvector_guess(problem, bracket, self._first_estimate)
+        self._first_estimate = False
+        space = self._space(self._pencil.apply_inverse(problem.M.times(guess)), shift)
+        if space.exhausted:
+            return multiplier
+        pole, above = -math.inf, math.inf
+        for step in range(int(2 * SOLVES_AFTER + self._costs()[1])):
+            space.extend(1)
+            before, (pole, above) = pole, space.leftmost()
+            # Ritz values converge twice as fast as their residuals suggest.
+            if step >= 2:
+                above = min(above, pole + 2 * abs(pole - before))
+            clear = step >= 1 and max(above, bracket.pole + bracket.margin) < multiplier
+            if clear or space.exhausted or above - pole <= problem.stop_hard / 8 * abs(pole):
+                break
+        above = record_eigenvector(problem, bracket, space.combine(), pole, above)
+        if self._is_at_pole(shift):
+            x, y, norm = shifted_minimizer(problem, shift)
+            if not bracket.record_norm(shift, norm):
+                self._finish_hard_case(x, y, shift)
+        return max(multiplier, above)

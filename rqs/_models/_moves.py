@@ -1,0 +1,106 @@
+"""Moves with the factors in hand that turn an estimate of x into a point of the right norm."""
+
+import math
+
+import numpy as np
+
+from .. import _core
+from .._core import ROUNDING, Point
+from .._problem import Problem
+from .._runtime import Vector
+from .._search import Bracket
+
+_CANCELLATION = 1e-12
+
+
+def shifted_minimizer(problem: Problem, shift: float) -> tuple[Vector, Vector, float]:
+    """x(shift), its y and its norm."""
+    pencil, c = problem.pencil, problem.c
+    x, y = pencil.refined_solve(-c)
+    if pencil.m and (pencil.m == pencil.n or _is_noise(problem, x, y)):
+        x = np.zeros(pencil.n)
+    norm = problem.M.norm(x)
+    problem.work.tried(shift, norm)
+    return x, y, norm
+
+
+def _is_noise(problem: Problem, x: Vector, y: Vector) -> bool:
+    """Whether c lies in the row space of A to rounding, so that x should be zero."""
+    assert problem.pencil.At is not None
+    c, size = problem.c, _core.largest(x)
+    if not 0 < size < math.inf or problem.origin(y).error:
+        return False
+    direction = x / size
+    slope = _core.inner(direction, c + problem.pencil.At.times(y))
+    return abs(slope) <= 4 * ROUNDING * _core.inner(abs(direction), abs(c))
+
+
+def slide(problem: Problem, x: Vector, y: Vector, multiplier: float, along: Vector | None) -> Point:
+    """Step along w = (H + shift M)^-1 M u until the norm meets the target.
+
+    With u = x (`along` is None), -w is the derivative of x(lambda), and the multiplier moves
+    too. With u near the leftmost eigenvector, this is the step of the hard case.
+    """
+    M, target = problem.M, problem.target
+    norm, goal = M.norm(x), target.norm(multiplier)
+    unit = max(norm, goal)
+    interior = along is None and multiplier == 0 and (norm <= goal or not target.radius)
+    if interior or not 0 < unit < math.inf or (along is None and norm == 0):
+        return problem.evaluate(x, y, multiplier)
+    w, y_w = problem.pencil.solve(M.times(x / norm if along is None else along))
+    length = M.norm(w)
+    if not 0 < length < math.inf:
+        return problem.evaluate(x, y, multiplier)
+    w = w / length
+    # |x - s unit w|^2 = goal^2 (1 + 2 growth s), with the target linear in the multiplier.
+    per_step = unit / norm / length if along is None else 0.0
+    growth = target.power * per_step / multiplier if multiplier else 0.0
+    norm, goal = norm / unit, goal / unit
+    half = _core.inner(x / unit, M.times(w)) + goal * goal * growth
+    s = _core.smaller_root(half, (norm - goal) * (norm + goal))
+    if not math.isfinite(s):
+        return problem.evaluate(x, y, multiplier)
+    moved = multiplier + s * per_step
+    if moved < 0:
+        s, moved = -multiplier / per_step, 0.0
+    return problem.evaluate(x - (s * unit) * w, y - (s * unit / length) * y_w, moved)
+
+
+def polish(problem: Problem, point: Point) -> Point:
+    """One step of Newton's method on the optimality conditions, with the factors in hand."""
+    pencil, r = problem.pencil, np.empty(len(point.x))
+    problem.measure(point.x, point.y, point.multiplier, r)
+    dx, dy = pencil.solve(-r, None if pencil.A is None else -pencil.A.times(point.x))
+    return slide(problem, point.x + dx, point.y + dy, point.multiplier, None)
+
+
+def eigenvector_guess(problem: Problem, bracket: Bracket, first: bool) -> Vector:
+    """The last estimate, with a random part if it may have missed the leftmost eigenvector."""
+    known = problem.memory.eigenvector
+    if known is not None and not first and not bracket.doubted:
+        return known
+    noise = np.random.default_rng(problem.work.nit).standard_normal(len(problem.c))
+    # Scaled so that every eigenvector is about equally likely when M is graded.
+    noise /= np.sqrt(problem.M.diagonal())
+    noise /= problem.M.norm(noise)
+    if known is None or (first and problem.options.initialize_approx_eigenvector):
+        return noise
+    guess: Vector = known / problem.M.norm(known) + (0.01 if first else 1.0) * noise
+    return guess
+
+
+def record_eigenvector(
+    problem: Problem, bracket: Bracket, u: Vector, pole: float, above: float
+) -> float:
+    """Note an estimate of the leftmost eigenvector, which puts the pole between two bounds.
+
+    Returns a shift that should be just definite.
+    """
+    pencil = problem.pencil
+    assert pencil.shift is not None
+    u = u / problem.M.norm(u)
+    problem.memory.found_eigenvector(u)
+    # The bounds are differences, which lose digits when the shift is far from the pole.
+    doubt = _CANCELLATION * (pencil.shift - pole)
+    bracket.record_eigenvector(pole - doubt, _core.inner(u * pencil.lift, u))
+    return max(above + doubt, 0.0)

@@ -1,0 +1,9 @@
+"""H + shift M on the null space of A: its inertia, and refined solves with it.
+
+It owns the factors in hand, and in `Spectrum` all that is known of the pole and of definiteness.
+"""
+
+from ._pencil import LIFT, Pencil
+from ._spectrum import Spectrum
+
+__all__ = ["LIFT", "Pencil", "Spectrum"]

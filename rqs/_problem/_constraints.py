@@ -1,0 +1,148 @@
+"""Replaces the rows of A by independent ones, once, so that no linear solver meets the others."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from .._core import Matrix
+from .._input import from_scipy, to_scipy, transpose
+from .._linear import BackendError
+from .._runtime import Status, Stop, Vector
+from ._metric import norm_pencil
+
+# A row of length 1 that lies this close to the span of the others counts as dependent.
+_DEPENDENT = {False: 1e-12, True: 1e-6}  # by whether the data are in single precision
+# Closer than this, it is replaced by its part outside that span: KKT pivots square the distance.
+_NEARLY_DEPENDENT = 1e-4
+_SMALL = 100_000  # entries of a dense A
+_FEW_ROWS = 8
+_GRAM_SHIFT = 1e-13
+_MOST_RESTORED = 200
+
+
+class Constraints:
+    """`A` holds independent rows of length 1, with the same null space as the given ones."""
+
+    def __init__(self, given: Matrix, single: bool) -> None:
+        self._dependent = _DEPENDENT[single]
+        self.tolerance = 10 * self._dependent
+        self._largest, self._lengths, rows = _unit_rows(to_scipy(given))
+        self.unit_rows = self.A = from_scipy(rows)
+        self._combination = self._independent(rows)
+        if self._combination is not None:
+            self.A = from_scipy(self._combination @ rows)
+        self.At = transpose(self.A)
+
+    def multipliers(self, y: Vector) -> Vector:
+        """The multipliers of the given rows, from those of the independent ones."""
+        if self._combination is not None:
+            y = self._combination.T @ y
+        result: Vector = y / self._lengths / self._largest
+        return result
+
+    def _independent(self, rows: Any) -> Any:
+        """A matrix that combines the rows into independent ones; None if they are so already."""
+        m, n = rows.shape
+        live = abs(rows).sum(axis=1) > 0
+        # A row that has a column to itself is independent of the rest.
+        nonzero = rows.data != 0
+        alone = np.bincount(rows.indices[nonzero], minlength=n)[rows.indices] == 1
+        own = _row_maxima(rows, np.where(alone, abs(rows.data), 0)) > _NEARLY_DEPENDENT
+        if own.all() or (m == 1 and live.all()):
+            return None
+        identity = sp.eye_array(m, format="csr")
+        rest = np.flatnonzero(live & ~own)
+        parts = [identity[np.flatnonzero(own)]]
+        if len(rest):
+            block = rows[rest]
+            block = block[:, np.unique(block.indices)]
+            entries = len(rest) * block.shape[1]
+            dense = entries <= max(_SMALL, 3 * block.nnz) or len(rest) <= _FEW_ROWS
+            choose = _by_qr if dense else _by_projection
+            parts.append(choose(block, self._dependent) @ identity[rest])
+        combination = sp.csr_array(sp.vstack(parts))
+        return None if combination.shape[0] == combination.nnz == m else combination
+
+
+def _row_maxima(rows: Any, values: Vector) -> Vector:
+    maxima = np.zeros(rows.shape[0])
+    filled = np.diff(rows.indptr) > 0
+    maxima[filled] = np.maximum.reduceat(values, rows.indptr[:-1][filled])
+    return maxima
+
+
+def _unit_rows(A: Any) -> tuple[Vector, Vector, Any]:
+    """Two factors of each row's length, whose product could overflow, and the scaled rows."""
+    counts = np.diff(A.indptr)
+    largest = _row_maxima(A, abs(A.data))
+    largest[largest == 0] = 1
+    values = A.data / np.repeat(largest, counts)
+    squares = np.bincount(np.repeat(np.arange(A.shape[0]), counts), values**2, A.shape[0])
+    lengths = np.sqrt(np.maximum(squares, 1))
+    values /= np.repeat(lengths, counts)
+    return largest, lengths, sp.csr_array((values, A.indices, A.indptr), shape=A.shape)
+
+
+def _by_qr(rows: Any, dependent: float) -> Any:
+    R, order = la.qr(rows.T.toarray(), mode="r", pivoting=True, check_finite=False)
+    distances = abs(R.diagonal())
+    rank, clear = (int((distances > limit).sum()) for limit in (dependent, _NEARLY_DEPENDENT))
+    weights = np.eye(rank)
+    weights[clear:] = la.solve_triangular(R[:rank, :rank], weights[:, clear:]).T
+    weights = weights[np.r_[np.argsort(order[:clear]), clear:rank]]
+    return sp.csr_array(weights) @ sp.eye_array(rows.shape[0], format="csr")[order[:rank]]
+
+
+def _suspects(rows: Any) -> Any:
+    """Marks rows such that the others are independent, by the pivots of AA' + delta I.
+
+    A pivot is d^2 + delta (1 + w'w), where d is the row's distance from the rows before it and
+    w its coefficients in them. So it grows with delta exactly when d is negligible.
+    """
+    import qdldl
+
+    m = rows.shape[0]
+    # A long column would fill AA'. Leaving it out can only add suspects.
+    rows = rows[:, np.flatnonzero(np.bincount(rows.indices) <= 10 * np.sqrt(m))]
+    gram, identity = sp.triu(rows @ rows.T), sp.eye_array(m)
+    solver = qdldl.Solver(sp.csc_matrix(gram + _GRAM_SHIFT * identity), upper=True)
+    _, pivots, order = solver.factors()
+    suspect = np.zeros(m, bool)
+    if pivots.min() < _NEARLY_DEPENDENT:
+        solver.update(sp.csc_matrix(gram + 4 * _GRAM_SHIFT * identity), upper=True)
+        suspect[order] = ~(abs(solver.factors()[1] - pivots) < 0.01 * pivots)
+    return suspect
+
+
+def _by_projection(rows: Any, dependent: float) -> Any:
+    """Drop the suspects, then restore any part of them that lies outside the other rows' span."""
+    m, n = rows.shape
+    suspect = _suspects(rows)
+    identity = sp.eye_array(m, format="csr")
+    if not suspect.any():
+        return identity
+    kept = from_scipy(rows[np.flatnonzero(~suspect)])
+    pencil = norm_pencil(Matrix(n, n), kept, transpose(kept), lift=0)
+    unclear = Stop(Status.ILL_CONDITIONED, "A has no clear rank. Remove nearly dependent rows.")
+    if not pencil.factorize(0.0):
+        raise unclear
+    random = np.random.default_rng(0)
+    restored, directions = np.zeros((0, m)), np.zeros((0, n))
+    for _ in range(_MOST_RESTORED):
+        weights = np.where(suspect, random.standard_normal(m), 0)
+        drawn = la.norm(weights)
+        for _ in range(2):
+            weights -= (directions @ (rows.T @ weights)) @ restored
+            try:
+                weights[~suspect] -= pencil.refined_solve(rows.T @ weights)[1]
+            except BackendError as error:
+                raise unclear from error
+        outside = rows.T @ weights
+        length = la.norm(outside)
+        if length <= dependent * max(drawn, la.norm(weights)) / 10:
+            return sp.vstack([identity[np.flatnonzero(~suspect)], sp.csr_array(restored)])
+        restored = np.vstack([restored, weights / length])
+        directions = np.vstack([directions, outside / length])
+    raise unclear

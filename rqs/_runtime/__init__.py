@@ -1,0 +1,36 @@
+"""The process and the call: threads, free memory, MPI ranks and the optional libraries.
+
+It owns the counts and times of one call's work, and the statuses with which a solve can end.
+"""
+
+from ._libraries import LINEAR_SOLVERS, PIVOTING, how_to_install
+from ._memory import headroom, require_memory
+from ._ranks import agree, together
+from ._status import Status, Stop, UserError, stalled, too_large
+from ._threads import generation, may_use_every_core
+from ._types import EPS, NO_MULTIPLIERS, Vector
+from ._work import PHASES, Time, Trial, Work
+
+__all__ = [
+    "EPS",
+    "LINEAR_SOLVERS",
+    "NO_MULTIPLIERS",
+    "PHASES",
+    "PIVOTING",
+    "Status",
+    "Stop",
+    "Time",
+    "Trial",
+    "UserError",
+    "Vector",
+    "Work",
+    "agree",
+    "generation",
+    "headroom",
+    "how_to_install",
+    "may_use_every_core",
+    "require_memory",
+    "stalled",
+    "together",
+    "too_large",
+]

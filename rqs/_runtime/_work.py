@@ -1,0 +1,68 @@
+"""Counts and times the work of one call."""
+
+from time import perf_counter, process_time
+from typing import NamedTuple
+
+PHASES = ("assemble", "analyse", "factorize", "solve")
+_BRIEF = 1e-4  # seconds; reading the CPU clock would be a good part of a shorter interval
+
+
+class Trial(NamedTuple):
+    """A multiplier at which H + multiplier M was definite, and the M-norm of x there."""
+
+    multiplier: float
+    x_norm: float
+
+
+Trial.__module__ = "rqs"
+
+
+class Time(float):
+    """Elapsed seconds. The attributes give CPU seconds and elapsed (`clock_`) seconds by phase."""
+
+    __module__ = "rqs"
+
+    total = assemble = analyse = factorize = solve = 0.0
+    clock_total = clock_assemble = clock_analyse = clock_factorize = clock_solve = 0.0
+
+
+class Work:
+    def __init__(self) -> None:
+        self.nit = self.factorizations = self.analyses = self.entries = 0
+        self.linear_solver: str | None = None
+        self.history: list[Trial] = []
+        self._seconds: dict[str, float] = {}
+        self._clock = self._clock_start = perf_counter()
+        self._cpu = self._cpu_start = process_time()
+
+    def chose(self, linear_solver: str, entries: int = 0) -> None:
+        self.linear_solver, self.entries = linear_solver, max(self.entries, entries)
+
+    def iterated(self, count: int = 1) -> None:
+        self.nit += count
+
+    def analysed(self) -> None:
+        self.analyses += 1
+
+    def factorized(self, count: int = 1) -> None:
+        self.factorizations += count
+
+    def tried(self, multiplier: float, x_norm: float) -> None:
+        self.history.append(Trial(multiplier, x_norm))
+
+    def lap(self, phase: str | None = None) -> None:
+        """Charge the time since the last lap to a phase."""
+        now = perf_counter()
+        clock = now - self._clock
+        cpu = clock if clock < _BRIEF else max(process_time() - self._cpu, 0.0)
+        self._clock, self._cpu = now, self._cpu + cpu
+        if phase:
+            seconds, elapsed = self._seconds, "clock_" + phase
+            seconds[phase] = seconds.get(phase, 0.0) + cpu
+            seconds[elapsed] = seconds.get(elapsed, 0.0) + clock
+
+    def time(self) -> Time:
+        self.lap()
+        time = Time(self._clock - self._clock_start)
+        vars(time).update(self._seconds, total=self._cpu - self._cpu_start, clock_total=float(time))
+        return time

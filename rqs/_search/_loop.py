@@ -1,0 +1,80 @@
+"""The search for the multiplier: one loop for both problems, every method and every back end."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+from .._core import Point
+from .._linear import BackendError
+from .._problem import Problem
+from .._runtime import Status, Stop, agree, stalled, too_large
+from ._bracket import Bracket
+from ._verdict import Verdict
+
+MAX_ITERATIONS = 300  # bisection alone closes any bracket of doubles in fewer
+
+
+class Model(Protocol):
+    """Offers points to the verdict, tightens the bracket, and proposes the next shift."""
+
+    def begin(self) -> float | None:
+        """Do what can be done before any new factorization."""
+
+    def improve(self, shift: float) -> float | None:
+        """Do what can be done with definite factors at the shift."""
+
+
+def search(
+    problem: Problem,
+    model: Model,
+    bracket: Bracket,
+    verdict: Verdict,
+    report: Callable[[float, bool], None] | None,
+) -> Point:
+    """The certified global minimiser. Raises `Stop` if it cannot be found."""
+    pencil, work, options = problem.pencil, problem.work, problem.options
+    proposal = _guarded(problem, bracket, model.begin)
+    while (answer := verdict.answer()) is None:
+        if problem.target.norm(bracket.lower) == math.inf:
+            raise too_large()
+        shift = bracket.untried(verdict.certifying_shift()) or bracket.next_shift(proposal)
+        if shift is None:
+            if (answer := verdict.last_resort()) is not None:
+                break
+            if bracket.reopen():
+                continue
+            raise stalled()
+        if 0 <= options.max_factorizations <= work.factorizations or work.nit >= MAX_ITERATIONS:
+            raise _limit(work.nit)
+        work.iterated()
+        if options.comm is not None:
+            agree(options.comm, shift)
+        definite = pencil.factorize(shift)
+        bracket.record_factorization(shift, definite)
+        proposal = None
+        if definite and verdict.answer() is None:
+            proposal = _guarded(problem, bracket, model.improve, shift)
+        if report:
+            report(shift, definite)
+    return answer
+
+
+def _guarded(
+    problem: Problem, bracket: Bracket, step: Callable[..., float | None], *shift: float
+) -> float | None:
+    """A model's proposal, or none if its arithmetic or the linear solver broke down."""
+    try:
+        proposal = step(*shift)
+    except (ArithmeticError, BackendError) as error:
+        problem.memory.broke_down()
+        if isinstance(error, BackendError):
+            problem.pencil.withdraw()
+            if problem.pencil.demote():
+                bracket.restart()
+        return None
+    return proposal if proposal is not None and 0 <= proposal < math.inf else None
+
+
+def _limit(iterations: int) -> Stop:
+    advice = "Rescale the problem" if iterations >= MAX_ITERATIONS else "Raise max_factorizations"
+    return Stop(Status.ITERATION_LIMIT, f"Too many factorizations were needed. {advice}.")
