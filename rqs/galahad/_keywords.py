@@ -1,5 +1,6 @@
 """The keywords of specification files, and the syntax of their values."""
 
+import contextlib
 import dataclasses
 import math
 import re
@@ -12,6 +13,9 @@ _LONGEST_VALUE = 30
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 # In Fortran, a signed exponent needs no letter.
 _REAL = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:(?:[deq]|(?=[+-]))([+-]?[0-9]+))?")
+# Text in quotes, the one name with a blank in it, or a word.
+_FIRST = re.compile(r"""(?:".*?"|'.*?'|mkl pardiso)(?!\S)|\S*""", re.IGNORECASE)
+_SPLIT_NUMBER = re.compile(r"[+-]?\d{1,3}(\s\d{3})+(\.\d*)?|\S+\s+[deq]\s*[+-]?\d+", re.IGNORECASE)
 _TRUE = ("", "on", "true", ".true.", "t", "yes", "y")
 _FALSE = ("off", "false", ".false.", "f", "no", "n")
 
@@ -57,6 +61,12 @@ _SLS = {
     "row_search_indefinite": "pivot-row-search-when-indefinite",
 }
 _IR = {"itref_max": "maximum-refinements"}
+# GALAHAD's library knows only these spellings of three SLS keywords. Both kinds are read.
+_SLS_IRREGULAR = {
+    "block-size-for--elimination": "block-size-for-elimination",
+    "possibly-use-multiple-rhs": "multiple-rhs",
+    "scale_maxit": "scale-maxit",
+}
 
 
 def _table(kind: Any, renamed: dict[str, str]) -> dict[str, dataclasses.Field[Any]]:
@@ -72,10 +82,22 @@ KEYWORDS = {
     "SLS": _table(SLSControl, _SLS),
     "IR": _table(IRControl, _IR),
 }
+KEYWORDS["SLS"] |= {other: KEYWORDS["SLS"][usual] for other, usual in _SLS_IRREGULAR.items()}
 
 
 def parse(field: dataclasses.Field[Any], text: str) -> bool | int | float | str:
-    """The value of a control. A `ValueError` says what was expected."""
+    """The value at the start of `text`. A `ValueError` says what was expected."""
+    with contextlib.suppress(ValueError):
+        return _value(field, text)  # text in quotes may hold further quotes
+    return _value(field, _FIRST.findall(text)[0])
+
+
+def is_split_number(text: str) -> bool:
+    """Whether the words read as one number, like ``1 000`` or ``1.0 D-3``."""
+    return text[:1] in "+-.0123456789" and bool(_SPLIT_NUMBER.fullmatch(text))
+
+
+def _value(field: dataclasses.Field[Any], text: str) -> bool | int | float | str:
     if len(text) > _LONGEST_VALUE:
         raise ValueError(f"at most {_LONGEST_VALUE} characters")
     word = text.lower()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
 from ._control import Control
-from ._keywords import KEYWORDS, parse
+from ._keywords import KEYWORDS, is_split_number, parse
 from ._output import write_error
 
 _LARGEST = 2**20  # bytes
@@ -34,7 +34,7 @@ def read_specfile(control: Control, device: str | os.PathLike[str] | IO[Any]) ->
     Parameters
     ----------
     control : Control
-        Changed in place. A line with a fault changes nothing, nor does a section without END.
+        Changed in place. A bad value changes nothing, nor does a section without END.
     device : path or open file
         Of at most 1 MiB. An open file is rewound, and left open.
 
@@ -142,7 +142,7 @@ def _sections(text: str, faults: list[str]) -> dict[str, list[_Command]]:
 
 
 def _obey(command: _Command, section: str, target: Any) -> str | None:
-    """Set one control, or say why not."""
+    """Set one control, or say why not. A doubtful value is set, with a warning."""
     keywords, keyword = KEYWORDS[section], command.keyword[:_SHOWN]
     if keyword not in keywords:
         return f"warning: unknown {section} keyword {keyword!r}"
@@ -150,4 +150,7 @@ def _obey(command: _Command, section: str, target: Any) -> str | None:
         setattr(target, keywords[keyword].name, parse(keywords[keyword], command.value))
     except ValueError as error:
         return f"bad value {command.value[:_SHOWN]!r} for {keyword}: expected {error}"
+    if is_split_number(command.value):
+        shown = command.value[:_SHOWN]
+        return f"warning: {keyword} takes only the first word of {shown!r}; remove the blank"
     return None

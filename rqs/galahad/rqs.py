@@ -121,6 +121,8 @@ def load(
     problem.patterns = {}
     control = with_options(problem.control, options)
     problem.load("H", SMT(H_type, row=H_row, col=H_col, ptr=H_ptr, ne=H_ne), size("n", n, 1))
+    if control.max_factorizations == 0:  # no limit, as in GALAHAD's Python module
+        control.max_factorizations = -1
     problem.control = control
 
 

@@ -88,6 +88,32 @@ def section(*lines, name="RQS"):
 )
 def test_each_keyword_sets_its_control_alone(line, name, value):
     assert section(line) == (Control(**{name: value}), [])
+    if " " in line:
+        remark = "  (2 was the value in the runs of last year)"
+        assert section(line + remark) == (Control(**{name: value}), [])
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "value"),
+    [
+        ("print-level 1 2", "print_level", 1),
+        ("print-level 3\tprint-level 4", "print_level", 3),
+        ("output-line-prefix two words", "prefix", "two"),
+        ('output-line-prefix "Ab c" for the log', "prefix", '"Ab c"'),
+        ('output-line-prefix "a "b" c"', "prefix", '"a "b" c"'),
+        ("definite-linear-equation-solver MKL pardiso", "definite_linear_solver", "mkl pardiso"),
+        ("definite-linear-equation-solver mkl pardiso 2", "definite_linear_solver", "mkl pardiso"),
+    ],
+)
+def test_where_a_value_ends(line, name, value):
+    assert section(line) == (Control(**{name: value}), [])
+
+
+@pytest.mark.parametrize("text", ["1 000", "1\xa0000.5", "1.0 D-3", "1 e 3"])
+def test_a_number_split_by_a_blank_warns(text):
+    control, (fault,) = section(f"initial-multiplier {text}")
+    assert control == Control(initial_multiplier=1.0)
+    assert fault.startswith("line 2: warning: initial-multiplier takes only the first word")
 
 
 @pytest.mark.parametrize(
@@ -97,6 +123,12 @@ def test_each_keyword_sets_its_control_alone(line, name, value):
         ("acceptable-residual-relative 1D-9", "SLS_control.acceptable_residual_relative", 1e-9),
         ("out-of-core-real-work-file", "SLS_control.out_of_core_real_work_file", ""),
         ("acceptable-residual-relative 1D-9", "IR_control.acceptable_residual_relative", 1e-9),
+        ("block-size-for--elimination 8", "SLS_control.block_size_elimination", 8),
+        ("block-size-for-elimination 8", "SLS_control.block_size_elimination", 8),
+        ("possibly-use-multiple-rhs no", "SLS_control.multiple_rhs", False),
+        ("multiple-rhs no", "SLS_control.multiple_rhs", False),
+        ("SCALE_MAXIT 4", "SLS_control.scale_maxit", 4),
+        ("scale-maxit 4", "SLS_control.scale_maxit", 4),
         ("print-level 2", "IR_control.print_level", 2),
     ],
 )
@@ -145,14 +177,15 @@ def test_an_open_file_is_rewound_and_left_open():
 @pytest.mark.parametrize(
     "line",
     [
-        *(f"stop-hard-case {v}" for v in ("0,5", "1 000", "nan", "inf", "1D999", "1_0", "", "1/2")),
-        *(f"print-level {v}" for v in ("1.5", "one", "", "1 2", "\uff11", "= 1", "1" * 31)),
+        *(f"stop-hard-case {v}" for v in ("0,5", "0,5 x", "nan", "inf", "1D999", "1_0", "", "1/2")),
+        *(f"print-level {v}" for v in ("1.5", "one", "", "3, 4", "\uff11", "= 1", "1" * 31)),
         "initial-multiplier __import__('os')",
         "space-critical maybe",
         "definite-linear-equation-solver abacus",
         "definite-linear-equation-solver",
         'output-line-prefix "stop!"',
-        "output-line-prefix two words",
+        'output-line-prefix "two words',
+        "space-critical (on) off",
     ],
 )
 def test_a_bad_value_is_reported_with_its_line_and_changes_nothing(line, capsys):

@@ -160,6 +160,8 @@ def test_options_act():
         return rqs.information()["factorizations"]
 
     assert factorizations() == factorizations(method="auto") < factorizations(method="taylor")
+    unlimited = factorizations(method="taylor")
+    assert factorizations(method="taylor", max_factorizations=0) == unlimited
     start(new_h=0)
     assert solve([1, 2, 3]) == pytest.approx(solve([7, 8, 9]))
     start(ir_options={"acceptable_residual_relative": 1e-9}, sls_options={"ordering": 1})
@@ -191,7 +193,7 @@ def test_either_triangle_but_not_both():
     ("status", "options", "M_val"),
     [
         (-15, {}, [1, -1, 1]),
-        (-18, {"max_factorizations": 0, "method": "taylor"}, [1, 1, 1]),
+        (-18, {"max_factorizations": 1, "method": "taylor"}, [1, 1, 1]),
         (-26, {"definite_linear_solver": "abacus"}, [1, 1, 1]),
     ],
 )
