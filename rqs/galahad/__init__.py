@@ -27,3 +27,8 @@ __all__ = [
     "solve",
     "terminate",
 ]
+
+# A pickle records the module of each class, and only this one is promised to stay.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__
