@@ -1,1 +1,198 @@
-# Truncated steps for the outer methods.
+# Truncated conjugate gradients for the outer methods (Steihaug, SIAM J. Numer. Anal. 20, 1983).
+#
+# They lower q(u) = g'u + u'DHDu/2 within ||u|| <= radius, or q(u) + (sigma/p) ||u||^p. The
+# diagonal D turns a diagonal metric into the identity, and its zeros hold variables in place.
+
+cdef struct Descent:
+    const Rows* H  # multiplied here, while its rows are in cache; NULL if w holds the product
+    const double* D
+    double* u
+    double* r  # the gradient of q, in units of its first norm, so that no square overflows
+    double* d  # the direction
+    double* Dd
+    double* w  # DHDd
+    double alpha
+    double beta
+    double unit
+
+
+cdef void direction_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Descent* p = <const Descent*>job
+    cdef double beta = p.beta
+    cdef Py_ssize_t i
+    for i in range(lo, hi):
+        p.d[i] = beta * p.d[i] - p.r[i]
+    if p.D:
+        for i in range(lo, hi):
+            p.Dd[i] = p.D[i] * p.d[i]
+    out.sum[0] = short_dot(p.u + lo, p.d + lo, hi - lo)
+
+
+cdef void curvature_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Descent* p = <const Descent*>job
+    cdef Py_ssize_t i
+    if p.H:
+        multiply_rows(p.H, p.Dd, p.w, lo, hi)
+    if p.D:
+        for i in range(lo, hi):
+            p.w[i] *= p.D[i]
+    out.sum[0] = short_dot(p.w + lo, p.d + lo, hi - lo)
+
+
+cdef void advance_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+    cdef const Descent* p = <const Descent*>job
+    short_add(p.u + lo, p.alpha * p.unit, p.d + lo, hi - lo)
+    short_add(p.r + lo, p.alpha, p.w + lo, hi - lo)
+    out.sum[0] = short_dot(p.r + lo, p.r + lo, hi - lo)
+
+
+cdef void multiply_twice(const Rows* J, const double* x, double* y) noexcept nogil:
+    """y = J'Jx for a sparse J, in one pass over it."""
+    cdef Py_ssize_t i, k
+    cdef double total
+    memset(y, 0, J.width * sizeof(double))
+    for i in range(J.count):
+        total = 0
+        for k in range(J.ptr[i], J.ptr[i + 1]):
+            total += J.val[k] * x[J.col[k]]
+        for k in range(J.ptr[i], J.ptr[i + 1]):
+            y[J.col[k]] += total * J.val[k]
+
+
+cdef struct Ray:
+    # At a distance t from u, q has changed by -fall t + curvature t^2 / 2.
+    double fall
+    double curvature
+    double square  # u'u
+    double along  # u's component in the ray's direction
+
+
+cdef inline double norm_on(const Ray* ray, double t) noexcept nogil:
+    return sqrt(max(ray.square + t * (2 * ray.along + t), 0.0))
+
+
+cdef inline double change_on(const Ray* ray, double t) noexcept nogil:
+    return t * (ray.curvature * t / 2 - ray.fall)
+
+
+cdef double distance_to_sphere(const Ray* ray, double radius) noexcept nogil:
+    cdef double room = max(radius * radius - ray.square, 0.0)
+    cdef double root = sqrt(ray.along * ray.along + room)
+    return room / (root + ray.along) if ray.along > 0 else root - ray.along
+
+
+cdef double regularized_distance(const Ray* ray, double p, double sigma, double hi) noexcept nogil:
+    """Where the regularised model stops falling, by bisection in log(t): t may be of any size."""
+    cdef double t, lo = DBL_MIN
+    for _ in range(24):
+        t = sqrt(lo) * sqrt(hi)
+        if ray.curvature * t + sigma * pow(norm_on(ray, t), p - 2) * (ray.along + t) < ray.fall:
+            lo = t
+        else:
+            hi = t
+    return hi
+
+
+cdef double allowed_distance(
+    const Ray* ray, double wanted, double radius, double p, double sigma
+) noexcept nogil:
+    """As far as is wanted, unless that leaves the ball or raises the regularised model."""
+    cdef double t = min(wanted, distance_to_sphere(ray, radius))
+    if sigma == 0:
+        return t
+    cdef double penalty = sigma / p * (pow(norm_on(ray, t), p) - pow(ray.square, p / 2))
+    return t if change_on(ray, t) + penalty < 0 else regularized_distance(ray, p, sigma, t)
+
+
+def truncated_descent(
+    operator, bint squared, const double[::1] D, const double[::1] gradient, double[::1] u,
+    double radius, double p, double sigma, double tol, Py_ssize_t most,
+):
+    """Move u, at which q has the given gradient, until that has fallen by the factor `tol`.
+
+    `operator` is H as a Matrix or a function, or with `squared` a sparse J for H = J'J.
+    D may be None. Returns the change in q, the number of products, whether the radius or the
+    weight cut the path short, and whether it came to its end within `most` products.
+    """
+    cdef Py_ssize_t k = 0, n = u.shape[0], work = 2 * n
+    cdef const Rows* S = rows_of(operator if isinstance(operator, Matrix) else None)
+    cdef double[::1] scratch = zeros((3 if D is None else 4) * n)
+    cdef Descent job = Descent(NULL, NULL, &u[0], &scratch[0], &scratch[n], &scratch[n],
+                               &scratch[2 * n], 0, 0, 0)
+    cdef double change = 0, rr = 1, dd = 0, length, wanted, t
+    cdef bint cut = False
+    cdef Ray ray
+    if D is not None:
+        job.D, job.Dd = &D[0], &scratch[3 * n]
+    if S:
+        work += S.entries
+        job.H = NULL if squared or S.kind == DENSE else S
+    with nogil:
+        job.unit, ray.square = root_of_dot(&gradient[0], &gradient[0], n), dot(job.u, job.u, n)
+        if normal(job.unit):
+            scale(job.r, 1 / job.unit, &gradient[0], n)
+        while normal(job.unit) and k < most and rr > tol * tol and not cut:
+            dd = rr + job.beta * job.beta * dd
+            length, k = sqrt(dd), k + 1
+            ray.along = run(direction_task, &job, n, n).sum[0] / length
+            if not S:
+                with gil:
+                    call_into(operator, job.Dd, job.w, n)
+            elif squared:
+                multiply_twice(S, job.Dd, job.w)
+            elif not job.H:
+                multiply(S, job.Dd, job.w)
+            ray.curvature = run(curvature_task, &job, n, work).sum[0] / dd
+            ray.fall = job.unit * rr / length
+            wanted = ray.fall / ray.curvature if ray.curvature > 0 else INFINITY
+            t = allowed_distance(&ray, wanted, radius, p, sigma)
+            cut, job.alpha = t < wanted, t / length / job.unit
+            change += change_on(&ray, t)
+            ray.square += t * (2 * ray.along + t)
+            job.beta = run(advance_task, &job, n, n).sum[0] / rr
+            rr *= job.beta
+            if k % (1 + SIGNAL_WORK // work) == 0:
+                with gil:
+                    PyErr_CheckSignals()
+    return change, k, cut, (cut or rr <= tol * tol) and isfinite(change)
+
+
+def is_dominant(Matrix H):
+    """Whether each diagonal entry is at least the sum of the other magnitudes in its row."""
+    cdef Py_ssize_t i, k
+    cdef double margin
+    cdef Row row
+    for i in range(H.rows.count):
+        read_row(&H.rows, i, &row)
+        margin = 0
+        for k in range(row.length):
+            margin += row.val[k] if row.col[k] == i else -fabs(row.val[k])
+        if not margin >= 0:
+            return False
+    return True
+
+
+def two_norm(const double[::1] x):
+    """The 2-norm at any scale; inf if an entry is not finite."""
+    return root_of_dot(start_of(x), start_of(x), x.shape[0])
+
+
+def weighted_size(const double[::1] x, const double[::1] y):
+    """|x|'|y|."""
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(x.shape[0]):
+        total += fabs(x[i] * y[i])
+    return total
+
+
+def displaced(const double[::1] x, const double[::1] s):
+    """x + s, or None if rounding leaves that equal to x."""
+    result = empty(x.shape[0])
+    cdef double[::1] y = result
+    cdef bint moved = False
+    cdef Py_ssize_t i
+    for i in range(x.shape[0]):
+        y[i] = x[i] + s[i]
+        moved |= y[i] != x[i]
+    return result if moved else None

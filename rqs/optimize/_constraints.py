@@ -1,5 +1,6 @@
 """Linear equalities Ax = b: reading them, reaching them, and the gradient along them."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import scipy.sparse as sp
 from scipy.optimize import LinearConstraint
 
 from .. import Solver
-from ._arrays import Vector, norm, real
+from ._arrays import Vector, real
+from ._region import Region
+from ._rough import displaced, norm
 
 # Distances from a row's hyperplane, relative to the terms of that row.
 _DRIFT = 1e-12  # beyond this, x is projected again
@@ -15,15 +18,18 @@ _INCONSISTENT = 1e-9
 _RESCALINGS = 3
 
 
-def read(bounds: Any, constraints: Any, n: int) -> "Equalities | None":
-    if bounds is not None:
-        raise ValueError('bounds are not supported; use method="trust-constr" or "L-BFGS-B"')
+def read(constraints: Any, box: Region, n: int) -> Region:
+    """The equalities, or if there are none the region that the bounds gave."""
     if constraints is None:
-        return None
+        return box
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
     blocks = [_block(constraint, n) for constraint in listed]
     if not any(len(b) for _, b in blocks):
-        return None
+        return box
+    if box.lower is not None:
+        raise ValueError(
+            'finite bounds together with constraints are not supported; use method="trust-constr"'
+        )
     A = sp.csr_array(sp.vstack([A for A, _ in blocks]))
     return Equalities(A, np.concatenate([b for _, b in blocks]))
 
@@ -48,7 +54,7 @@ def _block(constraint: Any, n: int) -> tuple[Any, Vector]:
     return A, np.broadcast_to(b, A.shape[:1])
 
 
-class Equalities:
+class Equalities(Region):
     """`A` and `b` have their rows scaled to a largest entry of 1."""
 
     def __init__(self, A: Any, b: Vector) -> None:
@@ -61,7 +67,26 @@ class Equalities:
         self._projector = Solver(np.ones(A.shape[1]), A=self.A)
         self._anchor: Vector | None = None
 
-    def reduced(self, g: Vector) -> tuple[Vector, Vector]:
+    def through(self, x: Vector) -> "Equalities":
+        """The parallel plane that holds x."""
+        plane = copy.copy(self)
+        plane.b, plane._anchor = self.A @ x, x
+        return plane
+
+    def tangent(self, g: Vector) -> Vector:
+        return self._reduced(g)[0]
+
+    def fields(self, x: Vector, g: Vector) -> dict[str, Any]:
+        violation = float((abs(self.A @ x - self.b) * self._scale).max())
+        return {"y": self._reduced(g)[1], "constr_violation": violation}
+
+    def displaced(self, x: Vector, s: Vector) -> Vector | None:
+        moved = displaced(x, s)
+        if moved is None or np.array_equal(moved := self._nearest(moved), x):
+            return None
+        return moved
+
+    def _reduced(self, g: Vector) -> tuple[Vector, Vector]:
         """g + A'y of least norm, and the y of the rows as given.
 
         An error in y can only lengthen the vector, so it cannot feign convergence.
@@ -71,11 +96,8 @@ class Equalities:
             y = length * self._projector.solve_trust_region(g / length, 2.0).y
         return g + self.A.T @ y, y / self._scale
 
-    def violation(self, x: Vector) -> float:
-        return float((abs(self.A @ x - self.b) * self._scale).max())
-
     def start(self, x0: Vector) -> Vector:
-        x = self.nearest(self.nearest(x0))  # the second pass removes the rounding of a far x0
+        x = self._nearest(self._nearest(x0))  # the second pass removes the rounding of a far x0
         if not self._holds(x, _INCONSISTENT, abs(x0).max() * _DRIFT):
             raise ValueError(
                 "the constraints are inconsistent, or too ill-conditioned for a feasible point "
@@ -83,7 +105,7 @@ class Equalities:
             )
         return x
 
-    def nearest(self, x: Vector) -> Vector:
+    def _nearest(self, x: Vector) -> Vector:
         """The feasible point closest to x."""
         if self._holds(x, _DRIFT):
             return x

@@ -4,13 +4,12 @@ Both are steered by the ratio of the actual to the predicted decrease. Every rul
 when f is scaled.
 """
 
+import contextlib
 import math
 from typing import Protocol
 
-import numpy as np
-
-from .. import Result
-from ._model import Model
+from ._model import Limit, NoStep, Step
+from ._steps import Steps
 
 _POOR, _GOOD = 0.25, 0.75  # ratios
 _EXACT = 0.05  # a ratio this close to 1 earns a bolder step
@@ -21,14 +20,17 @@ _FIRST_SHARE = 1e-3  # of the decrease: the least that a new weight's term is wo
 
 
 class Control(Protocol):
-    def step(self, model: Model) -> Result:
+    def step(self, steps: Steps) -> Step:
         """Solve the subproblem."""
 
-    def adapt(self, step: Result, slope: float, ratio: float) -> None:
-        """Learn from a step s. `slope` is g's, and `ratio` is -inf if f was not finite."""
+    def adapt(self, step: Step, ratio: float) -> None:
+        """Learn from a step. `ratio` is -inf if f or a derivative was not finite."""
 
     def restart(self, length: float) -> None:
         """Let the next step be about this long."""
+
+    def fields(self) -> dict[str, float | None]:
+        """What a callback is told."""
 
 
 def ratio(actual: float, predicted: float, slope: float) -> float:
@@ -43,20 +45,22 @@ def ratio(actual: float, predicted: float, slope: float) -> float:
     return max(actual / predicted, min(actual / linear, 1 - 2 * _EXACT))
 
 
-def _shortening(step: Result, slope: float, ratio: float) -> float:
+def _shortening(step: Step, ratio: float) -> float:
     """The best fraction t of a poor step, by the cubic that agrees with the model and with f."""
     if not step.obj < 0 or ratio < -_LONGEST:
         return 0.1
     # In units of the predicted decrease, the cubic is -a t + (a - 1) t^2 + (1 - ratio) t^3.
-    a = max(slope / step.obj, 0.0)
+    a = max(step.slope / step.obj, 0.0)
     b, c = a - 1, 1 - ratio
     t = (math.sqrt(b * b + 3 * a * c) - b) / (3 * c)
     return float(min(max(0.1, t), 0.5))
 
 
 def _over_power(value: float, length: float, power: float) -> float:
-    with np.errstate(all="ignore"):
-        return float(value / np.float64(length) ** power) if value > 0 else 0.0
+    try:
+        return float(value / length**power) if value > 0 else 0.0
+    except ArithmeticError:
+        return 0.0 if length > 1 else math.inf
 
 
 class Radius:
@@ -67,17 +71,20 @@ class Radius:
     def restart(self, length: float) -> None:
         self._radius = min(length, self._largest)
 
-    def step(self, model: Model) -> Result:
-        return model.within(self._radius)
+    def step(self, steps: Steps) -> Step:
+        return steps.step(Limit(self._radius))
 
-    def adapt(self, step: Result, slope: float, ratio: float) -> None:
+    def fields(self) -> dict[str, float | None]:
+        return {"tr_radius": self._radius}
+
+    def adapt(self, step: Step, ratio: float) -> None:
         if ratio < _POOR:
             # From the step, since a smaller radius that still held it would repeat it.
-            factor = _shortening(step, slope, ratio)
-            self.restart(max(factor * step.x_norm, 1 / _LONGEST))
+            factor = _shortening(step, ratio)
+            self.restart(max(factor * step.norm, 1 / _LONGEST))
         elif ratio > _GOOD:
             factor = 4 if abs(ratio - 1) < _EXACT else 3
-            self.restart(max(self._radius, factor * step.x_norm))
+            self.restart(max(self._radius, factor * step.norm))
 
 
 class Weight:
@@ -90,31 +97,35 @@ class Weight:
     def restart(self, length: float) -> None:
         self._sigma, self._length = None, min(length, self._largest)
 
-    def step(self, model: Model) -> Result:
+    def step(self, steps: Steps) -> Step:
         if self._sigma is not None:
-            step = model.regularized(self._p, self._sigma)
-            if step.x_norm <= self._largest and (step.success or step.x_norm > 0):
-                return step
-            self.restart(self._largest if step.x_norm else self._length)
+            with contextlib.suppress(NoStep):
+                step = steps.step(Limit(self._largest, self._p, self._sigma))
+                if step.norm <= self._largest:
+                    return step
+                self._length = self._largest
         # A step to the boundary is also the regularised step for the sigma with its multiplier.
-        step = model.within(self._length)
-        matching = _over_power(step.multiplier, step.x_norm, self._p - 2)
+        step = steps.step(Limit(self._length))
+        matching = _over_power(step.multiplier, step.norm, self._p - 2)
         self._set(max(matching, _over_power(-_FIRST_SHARE * step.obj, self._length, self._p)))
         return step
 
-    def adapt(self, step: Result, slope: float, ratio: float) -> None:
+    def adapt(self, step: Step, ratio: float) -> None:
         assert self._sigma is not None
-        sigma, self._length = self._sigma, step.x_norm
+        sigma, self._length = self._sigma, step.norm
         if ratio < _POOR:
-            t = _shortening(step, slope, ratio)
+            t = _shortening(step, ratio)
             # The weight with which the model's minimiser along s lies at t s.
-            descent = -slope - 2 * t * (step.obj - slope)
-            self._set(max(2 * sigma, _over_power(t * descent, t * step.x_norm, self._p)))
+            descent = -step.slope - 2 * t * (step.obj - step.slope)
+            self._set(max(2 * sigma, _over_power(t * descent, t * step.norm, self._p)))
         elif ratio > _GOOD:
             # The weight with which the model would have been exact.
-            fitted = _over_power(self._p * (ratio - 1) * step.obj, step.x_norm, self._p)
+            fitted = _over_power(self._p * (ratio - 1) * step.obj, step.norm, self._p)
             down = 0.01 if abs(ratio - 1) < _EXACT else 0.1
             self._set(min(max(fitted, down * sigma), sigma / 2))
+
+    def fields(self) -> dict[str, float | None]:
+        return {"sigma": self._sigma}
 
     def _set(self, sigma: float) -> None:
         self._sigma = min(max(sigma, _LEAST_SIGMA), _MOST_SIGMA)

@@ -15,11 +15,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-from ._arrays import EPS, Vector
+from ._arrays import EPS, Mask, Vector
 
-Mask = NDArray[np.bool_]
 Evaluate = Callable[[Iterable[Any]], Iterable[Any]]
 
 POWERS = {"2-point": 1 / 2, "3-point": 1 / 3, "cs": 1 / 2}  # balance truncation and rounding
@@ -144,6 +142,7 @@ class Differences:
         self._widest[free] = self._upper[free] / 4 - self._lower[free] / 4
         self._layout = _Dense(free) if sparsity is None else _Sparse(sparsity, free)
         self.groups = len(self._layout.members)
+        self.evaluations = 0
         self._started = False
         self._floor = np.ones(n)
         self._trusted = np.full(n, SMALL)  # the floor is tested when |x| is below this
@@ -244,6 +243,7 @@ class Differences:
         layout = self._layout
         members = layout.members if columns is None else layout.members_of(columns)
         if self._scheme == "cs":
+            self.evaluations += len(members)
             results = map(_complex, evaluate(_points(x + 0j, x + 1j * h, members)))
             values = layout.collect(members, results, f0 + 0j).imag / layout.spread(h)
             return values, layout.largest(values)
@@ -291,6 +291,7 @@ class Differences:
         """The slope at x of the line or parabola through x and the nodes."""
         layout = self._layout
         base = layout.gather(f0)
+        self.evaluations += len(members) * len(nodes)
         chords = [layout.collect(members, evaluate(_points(x, at, members)), f0) for at in nodes]
         steps = [node - x for node in nodes]  # as rounded, not as asked for
         with np.errstate(all="ignore"):

@@ -1,222 +1,222 @@
-"""The outer loop of both methods."""
+"""The outer loop of `arc`, `trust_region` and `least_squares`."""
 
+import dataclasses
+import enum
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
-from .. import Result
-from ._arrays import NotFinite, Vector, finite, norm
-from ._constraints import Equalities
+from ._arrays import NotFinite, Vector, finite, is_operator
 from ._control import Control, ratio
-from ._model import CURVATURE_TOL, Model
-from ._objective import Objective
+from ._model import NoStep, Step
 from ._progress import Noise, Progress
-from ._settings import Settings
+from ._region import Region
+from ._rough import dot, norm
+from ._steps import Steps
 from ._valley import LastStep
 
-Ending = tuple[int, str]  # a status, numbered as in "trust-exact", and a message
-_CONVERGED = 0, "Optimization terminated successfully."
-_UNCHECKED = 3, "The gradient is below gtol, but the point could not be told from a saddle. "
-_MAXITER = 1, "Maximum number of iterations has been exceeded."
-_STUCK = (
-    2,
-    "No step makes progress. Either gtol is below the rounding error of the gradient, the "
-    "derivatives are wrong, or the function is not smooth or not bounded below.",
-)
-_STOPPED = 99, "`callback` raised `StopIteration`."
-_LOOSEST, _TIGHTEST = 1e-2, 1e-6  # tolerances of a matrix-free step
 _LENGTHEN, _SETTLE = 1e3, 1e-2  # factors on the length of a step
 _MEMORY = 5  # steps that may be bent after a rejection
 
 
+class End(enum.Enum):
+    """Why a run ended. Each interface has its own numbers and words for these."""
+
+    GTOL = enum.auto()
+    FTOL = enum.auto()
+    XTOL = enum.auto()
+    FTOL_XTOL = enum.auto()
+    STUCK = enum.auto()
+    UNCHECKED = enum.auto()
+    LIMIT = enum.auto()
+    FAILED = enum.auto()
+    STOPPED = enum.auto()
+
+
+CONVERGED = End.GTOL, End.FTOL, End.XTOL, End.FTOL_XTOL
+
+
+@dataclasses.dataclass(slots=True)
+class Point:
+    x: Vector
+    f: float
+    g: Any = None
+    projected: Any = None  # the part of g that the region lets x follow
+    optimality: float = math.nan  # its norm
+    H: Any = None  # what the model needs besides g
+
+
+class Trial(NamedTuple):
+    """The last step that was tried."""
+
+    step: Step
+    actual: float  # the decrease in f
+    ratio: float
+
+
+class Objective(Protocol):
+    precision: float  # of f
+
+    @property
+    def smooth(self) -> bool:
+        """Whether a change in H tells of the next derivative."""
+
+    def value(self, x: Vector) -> float: ...
+
+    def gradient(self, x: Vector) -> Vector:
+        """At the last point that was valued, or at the last whose gradient was finite."""
+
+    def hessian(self, x: Vector, g: Vector) -> Any: ...
+
+    def improve(self, stuck: bool) -> bool:
+        """Turn to more accurate derivatives, if there are any."""
+
+
+class Goal(Protocol):
+    eta: float  # the least ratio of a step that is accepted
+    gtol: float
+
+    def accuracy(self, point: Point) -> float:
+        """Called at each new point; see `Steps.move`."""
+
+    def ending(self, run: "Run") -> End | None: ...
+
+
 class Run:
-    """One minimisation. `g` is the gradient at `x`, and `model.g` its part along Ax = b."""
+    """One minimisation. It alone writes its attributes; goals and reports read them."""
 
     def __init__(
-        self,
-        objective: Objective,
-        equalities: Equalities | None,
-        control: Control,
-        settings: Settings,
+        self, objective: Objective, region: Region, steps: Steps, control: Control, goal: Goal
     ) -> None:
-        self.objective, self.equalities = objective, equalities
-        self.control, self.settings = control, settings
-        self.model = Model(settings.M, equalities.A if equalities else None)
+        self.objective, self.region, self.steps = objective, region, steps
+        self.control, self.goal = control, goal
         self.noise, self.progress = Noise(), Progress()
-        self.nit, self.length, self.ratio, self.steepest = 0, 0.0, math.nan, 0.0
-        self.H: Any = None
-        self.leftmost: Result | None = None
-        self.last_step: LastStep | None = None
-        self.troubled = 0
+        self.nit, self.trouble = 0, ""
+        self.trial: Trial | None = None
+        self._before: Point | None = None
+        self._last_step: LastStep | None = None
+        self._troubled, self._stride = 0, 0.0
 
-    def minimize(self, x0: Vector, listener: Callable[[Any], object] | None) -> OptimizeResult:
-        x0 = self.equalities.start(x0) if self.equalities else x0
-        self.allvecs = [x0.copy()] if self.settings.return_all else []
+    def minimize(self, x: Vector, f: float, report: Callable[["Run"], End | None]) -> End:
+        """`report` is called at the start and after each iteration."""
         try:
-            self._move(x0, self.objective.value(x0))
-            self.progress.accepted(self.f, self.optimality, self.noise.level, True)
-            self._print()
-            ending = self._ending()
-            while ending is None:
-                ending = self._iterate() or self._report(listener) or self._ending()
+            self._visit(x, f)
+            self.progress.accepted(f, self.point.optimality, self.noise.level, True)
+            while (end := report(self) or self._advance()) is None:
+                self.nit += 1
+        except (NotFinite, NoStep) as error:
+            self.trouble = str(error)
+            return End.FAILED
+        # A run that ends against a wall of NaN should say so.
+        return End.FAILED if end is End.STUCK and self.progress.walls else end
+
+    def _advance(self) -> End | None:
+        """End the run, or try one step."""
+        try:
+            while True:
+                end = self.goal.ending(self)
+                if end is End.STUCK or end in CONVERGED:
+                    if not self.objective.improve(end is End.STUCK):
+                        return end
+                    self._begin_again(end is End.STUCK)
+                elif end is not None or self._try(self.control.step(self.steps)):
+                    return end
         except NotFinite as error:
-            ending = 3, str(error)
-        return self._result(*ending)
+            if self._before is None or self.trial is None:
+                raise
+            self._retreat(self._before, self.trial.step, str(error))
+            return None
 
-    def _iterate(self) -> Ending | None:
-        step = self.control.step(self.model)
-        if not step.success and step.x_norm == 0:
-            return 3, f"No step could be computed. {step.message}"
-        x = self._trial_point(step)
-        if not np.array_equal(x, self.x):
-            self._try(step, x, self.objective.value(x))
-        elif self.progress.rejections:
-            return _CONVERGED if self.optimality <= self.settings.gtol else _STUCK
-        elif step.multiplier * step.x_norm**2 > -step.obj / 2:
-            # Only the control keeps the step within the rounding of x.
-            self.control.restart(_LENGTHEN * step.x_norm)
-            self.progress.accepted(self.f, self.optimality, self.noise.level, False)
-        else:
-            return _STUCK
-        self.nit, self.length = self.nit + 1, step.x_norm
-        return None
-
-    def _trial_point(self, step: Result) -> Vector:
-        with np.errstate(all="ignore"):
-            # Bending costs a solve, which is wasted while straight steps succeed.
-            if self.last_step and self.troubled and -step.obj > self.noise.level:
-                x = self.x + self.last_step.bend(self.model, step)
-            else:
-                x = self.x + step.x
-        return self.equalities.nearest(x) if self.equalities else x
-
-    def _try(self, step: Result, x: Vector, f: float) -> None:
-        """Accept or reject the step to x, and adapt the control."""
-        slope, predicted = float(self.model.g @ step.x), -step.obj
-        actual = self.f - f if math.isfinite(f) else -math.inf
-        restart = self.noise.observe(step.x_norm, actual, predicted)
-        self.ratio, blurred = ratio(actual, predicted, slope), self.noise.hides(predicted)
-        if blurred and -math.inf < f <= self.progress.lowest + self.noise.level:
-            self._accept_blindly(step, x, f)
-        elif self.ratio > self.settings.eta:
-            self._accept(x, f)
-            if self.progress.creeps(actual < self.settings.gtol * norm(step.x)):
+    def _try(self, step: Step) -> bool:
+        """Accept or reject a step, and adapt the control. False if it is lost in rounding."""
+        here, noise, progress = self.point, self.noise, self.progress
+        s, predicted = step.x, -step.obj
+        # Bending costs a solve, which is wasted while straight steps succeed.
+        if self._troubled and self._last_step and step.exact and predicted > noise.level:
+            s = self._last_step.bend(self.steps, step)
+        if (x := self.region.displaced(here.x, s)) is None:
+            self._lose(step)
+            return False
+        f = self.objective.value(x)
+        actual = here.f - f if math.isfinite(f) else -math.inf
+        restart = noise.observe(step.norm, actual, predicted)
+        self.trial = Trial(step, actual, ratio(actual, predicted, step.slope))
+        blurred = noise.hides(predicted)
+        if blurred and -math.inf < f <= progress.lowest + noise.level:
+            self.trial = Trial(step, actual, self._accept_blindly(step, x, f))
+        elif self.trial.ratio > self.goal.eta:
+            self._accept(step, x, f)
+            if progress.creeps(actual < self.goal.gtol * norm(s)):
                 # The valley is flat enough, but long steps keep landing on its walls.
-                restart = _SETTLE * step.x_norm
+                restart = _SETTLE * step.norm
         else:
-            self.progress.rejected(blurred)
-        self.troubled = _MEMORY if self.progress.rejections else max(self.troubled - 1, 0)
-        self.control.adapt(step, slope, self.ratio)
+            progress.rejected(blurred)
+        self._troubled = _MEMORY if progress.rejections else max(self._troubled - 1, 0)
+        self.control.adapt(step, self.trial.ratio)
         if restart:
             self.control.restart(restart)
+        return True
 
-    def _accept(self, x: Vector, f: float) -> None:
-        last_step = LastStep(x - self.x, self.model.g, self.H)
-        products = hasattr(self.H, "matvec")  # with these a second solve is not warm
-        self._move(x, f)
-        self.progress.accepted(f, self.optimality, self.noise.level, False)
-        if not (products or self.objective.quasi_newton or self.optimality <= self.settings.gtol):
-            self.last_step = last_step
+    def _accept(self, step: Step, x: Vector, f: float) -> None:
+        model, last_step = self.steps.model, None
+        # With products alone a second solve is not warm.
+        if self.objective.smooth and not is_operator(model.matrix):
+            last_step = LastStep(x - self.point.x, model)
+        self._before, self._stride = self.point, step.norm
+        self._visit(x, f)
+        self.progress.accepted(f, self.point.optimality, self.noise.level, False)
+        self._last_step = last_step if self.point.optimality > self.goal.gtol else None
 
-    def _accept_blindly(self, step: Result, x: Vector, f: float) -> None:
-        """f cannot judge the step, so take it and measure its decrease by the trapezoidal rule."""
-        g, foreseen = self.model.g, self._reduced(self.g + self.model.H @ step.x)[0]
-        self._move(x, f)
-        actual = -float((g + self.model.g) @ step.x) / 2
-        self.ratio = actual / -step.obj if step.obj < 0 else -math.inf
-        agrees = norm(self.model.g - foreseen) < norm(g) / 2
-        self.progress.accepted(f, self.optimality, self.noise.level, agrees)
+    def _accept_blindly(self, step: Step, x: Vector, f: float) -> float:
+        """f cannot judge the step, so take it. Returns the ratio by the trapezoidal rule."""
+        model, region, self._before = self.steps.model, self.region, self.point
+        g, optimality = model.g, self.point.optimality
+        foreseen = region.projected(x, region.tangent(self.point.g + model.times(step.x)))
+        self._visit(x, f)
+        agrees = norm(self.point.projected - foreseen) < optimality / 2
+        self.progress.accepted(f, self.point.optimality, self.noise.level, agrees)
+        return dot(g + model.g, step.x) / 2 / step.obj if step.obj < 0 else -math.inf
 
-    def _move(self, x: Vector, f: float) -> None:
-        self.x, self.f = x, f
-        self.H = self.leftmost = self.last_step = None
-        self.g = self.objective.gradient(x) if math.isfinite(f) else np.full(len(x), math.nan)
-        reduced, self.y = self._reduced(self.g)
-        self.optimality = norm(reduced)
-        finite("The value of the function at x0", np.array(f))
-        finite("The gradient", self.g)
-        self.steepest = max(self.steepest, self.optimality)
-        with np.errstate(over="ignore"):
-            self.noise.move(f, x, self.g, self.objective.precision)
-        self.H = H = self.objective.hessian(x, self.g)
-        if self.objective.quasi_newton and self.optimality <= self.settings.gtol:
-            # Updates know nothing of directions that no step has taken.
-            H = self.objective.differences(x, self.g, "2-point")
-        self.model.move(H, reduced, self._operator_tol(), self.settings.subproblem_maxiter)
-
-    def _reduced(self, g: Vector) -> tuple[Vector, Vector | None]:
-        return self.equalities.reduced(g) if self.equalities else (g, None)
-
-    def _operator_tol(self) -> float | None:
-        """Tighter as the gradient falls, which keeps the convergence superlinear."""
-        if not self.settings.inexact:
-            return None
-        if self.optimality <= self.settings.gtol:
-            return CURVATURE_TOL  # any further step follows the eigenvector of a saddle
-        return min(max(math.sqrt(self.optimality / self.steepest), _TIGHTEST), _LOOSEST)
-
-    def _ending(self) -> Ending | None:
-        if self.optimality <= self.settings.gtol:
-            if self.leftmost is None:
-                self.leftmost = self.model.leftmost()
-            if self.progress.stuck or not self._is_saddle(self.leftmost):
-                if self.leftmost.success or self.leftmost.obj < 0:
-                    return _CONVERGED
-                return _UNCHECKED[0], _UNCHECKED[1] + self.leftmost.message
-        if self.progress.stuck:
-            return _STUCK
-        return _MAXITER if self.nit >= self.settings.maxiter else None
-
-    def _is_saddle(self, leftmost: Result) -> bool:
-        """Whether negative curvature promises more, within reach, than the gradient does.
-
-        Some is no sign of a saddle: near a curved valley of minimisers, it is proportional to the
-        gradient.
-        """
-        if -leftmost.obj <= self.model.rounding(leftmost.x):
-            return False
-        reach = self.length
-        if not self.progress.rejections:
-            reach = max(reach, self.settings.initial_trust_radius, 1.0)
-        return bool(-leftmost.obj * reach > self.optimality * norm(leftmost.x))
-
-    def _report(self, listener: Callable[[Any], object] | None) -> Ending | None:
-        self._print()
-        if self.settings.return_all:
-            self.allvecs.append(self.x.copy())
-        if listener is not None:
-            state = OptimizeResult(x=self.x.copy(), fun=self.f, jac=self.g.copy(), nit=self.nit)
-            try:
-                listener(state)
-            except StopIteration:
-                return _STOPPED
-        return None
-
-    def _print(self) -> None:
-        if not self.settings.disp:
-            return
-        line = f"{self.nit:5d} {self.f:16.8e} {self.optimality:10.2e}"
-        if self.nit == 0:
-            print(f"{'nit':>5} {'fun':>16} {'gradient':>10} {'step':>10} {'ratio':>10}\n{line}")
+    def _lose(self, step: Step) -> None:
+        """The step does not change x."""
+        self.trial = Trial(step, 0.0, math.nan)
+        if step.held and not self.progress.rejections:
+            self.control.restart(_LENGTHEN * step.norm)
+            self.progress.accepted(self.point.f, self.point.optimality, self.noise.level, False)
         else:
-            verdict = "  rejected" if self.progress.rejections else ""
-            print(f"{line} {self.length:10.2e} {self.ratio:10.2e}{verdict}", flush=True)
+            self.progress.exhausted()
 
-    def _result(self, status: int, message: str) -> OptimizeResult:
-        if self.settings.disp:
-            print(message)
-        objective, model = self.objective, self.model
-        result = OptimizeResult(message=message, success=status == 0, status=status)
-        # Our own operators hold closures, and a result should survive pickling.
-        H = objective.given_operator if hasattr(self.H, "matvec") else self.H
-        result.update(x=self.x, fun=self.f, jac=self.g, hess=H, optimality=self.optimality)
-        result.update(nit=self.nit, nfev=objective.nfev, njev=objective.njev, nhev=objective.nhev)
-        result.update(factorizations=model.factorizations, analyses=model.analyses)
-        if self.equalities:
-            result.update(y=self.y, constr_violation=self.equalities.violation(self.x))
-        if self.settings.return_all:
-            result.allvecs = self.allvecs
-        return result
+    def _retreat(self, point: Point, step: Step, trouble: str) -> None:
+        """A derivative is not finite here, so the step that led here is rejected after all."""
+        self.point, self._before, self.trouble = point, None, trouble
+        self.trial = Trial(step, -math.inf, -math.inf)
+        self._settle(self.region.tangent(point.g))
+        self.progress.retreated(point.f)
+        self.control.adapt(step, -math.inf)
+
+    def _begin_again(self, stuck: bool) -> None:
+        """Take better derivatives at this point, and forget what the old ones led to."""
+        self.trial, self.progress, self.noise = None, Progress(), Noise()
+        self._visit(self.point.x, self.point.f)
+        self.progress.accepted(self.point.f, self.point.optimality, self.noise.level, True)
+        if stuck:
+            self.control.restart(self._stride or 1.0)
+
+    def _visit(self, x: Vector, f: float) -> None:
+        self.point = point = Point(x, f)
+        if not math.isfinite(f):
+            point.g = np.full(len(x), math.nan)
+            raise NotFinite("The value of the function at x0 holds NaN or inf.")
+        point.g = self.objective.gradient(x)
+        along = self.region.tangent(finite("The gradient", point.g))
+        point.projected = self.region.projected(x, along)
+        point.optimality = norm(point.projected)
+        point.H = self.objective.hessian(x, point.g)
+        self._settle(along)
+
+    def _settle(self, along: Vector) -> None:
+        point, self._last_step = self.point, None
+        self.noise.move(point.f, point.x, point.g, self.objective.precision)
+        self.steps.move(point.x, point.H, along, self.goal.accuracy(point))

@@ -1,17 +1,15 @@
 """The two methods for `scipy.optimize.minimize`."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 
-from . import _constraints, _settings
-from ._arrays import Vector, real
+from . import _settings
 from ._control import Radius, Weight
-from ._loop import Run
-from ._objective import Objective
+from ._minimize import minimize
 
 
 def trust_region(
@@ -26,7 +24,7 @@ def trust_region(
     callback: Callable[..., object] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Minimise a smooth function by a trust-region method with exact steps.
+    """Minimise a smooth function by a trust-region method.
 
     Pass this function as ``method=`` to `scipy.optimize.minimize`.
 
@@ -34,20 +32,26 @@ def trust_region(
     ----------
     fun, x0, args
         As for `scipy.optimize.minimize`. A value of NaN or inf rejects the step.
-    jac : callable
-        The gradient. `~scipy.optimize.minimize` also takes ``jac=True``.
+    jac : callable, optional
+        The gradient. `~scipy.optimize.minimize` also takes ``jac=True``. By default it comes from
+        forward differences, and from central ones at the end.
     hess : callable, {"2-point", "3-point", "cs"} or HessianUpdateStrategy, optional
         A callable may return a dense array, a sparse one in any format, or a `LinearOperator`.
+        The default is BFGS, with limited memory beyond 100 unknowns.
     hessp : callable, optional
         ``hessp(x, v, *args)`` is the Hessian times v. Used unless `hess` is a function.
-    bounds : None
-        Bounds raise `ValueError`.
+    bounds : Bounds or sequence of (lower, upper), optional
+        None stands for no bound, and equal bounds fix a variable. `x0` is clipped to the box, and
+        nothing is evaluated outside it.
     constraints : LinearConstraint or list of them, optional
-        Equalities only; anything else raises `ValueError`. Rows may be dependent. The run starts
-        from the feasible point nearest to `x0`.
+        Equalities only, and not together with finite bounds; anything else raises `ValueError`.
+        Rows may be dependent. The run starts from the feasible point nearest to `x0`, or from
+        another if `fun` is not finite there.
     callback : callable, optional
-        ``callback(xk)`` or ``callback(intermediate_result)``, called after each iteration. It may
-        raise `StopIteration`.
+        ``callback(xk)``, ``callback(intermediate_result)`` or ``callback(xk, state)``, called after
+        each iteration. It may raise `StopIteration`, and the last kind may return True instead.
+        The state has `x`, `fun`, `jac`, `hess`, `optimality`, `nit`, `nfev`, the last step's
+        `ratio`, and the next one's `tr_radius` or `sigma`.
     **options
         See below. The value None means the default.
 
@@ -57,20 +61,29 @@ def trust_region(
         With `x`, `fun`, `jac`, `hess`, `success`, `status`, `message`, `nit`, `nfev`, `njev` and
         `nhev` as from "trust-exact"; `optimality`, the norm that is compared with `gtol`; and the
         subproblems' total `factorizations` and `analyses`. With constraints, also
-        `constr_violation` and the multipliers `y`, for which ``jac + A'y`` vanishes. `hess` is
-        None if only products with it were formed.
+        `constr_violation` and the multipliers `y`, for which ``jac + A'y`` vanishes. With bounds,
+        also `active_mask`: -1 on a lower bound, 1 on an upper one. `hess` is None if only
+        products with it were formed.
+
+        `hess_inv` is a `LinearOperator` with a method ``todense()``. It inverts the Hessian in
+        the directions that the constraints and the active bounds leave open, and raises
+        `numpy.linalg.LinAlgError` if that is not positive definite.
 
         `status` is 0 for success, 1 if `maxiter` was reached, 2 if no step makes progress, 3 if
-        a derivative or ``fun(x0)`` is not finite or a subproblem gave no answer, and 99 if the
-        callback stopped the run.
+        a derivative or ``fun(x0)`` is not finite or the last point could not be checked, and 99
+        if the callback stopped the run.
 
     Other Parameters
     ----------------
     gtol : float, default 1e-4
-        The run succeeds when the 2-norm of the gradient, projected on the constraints, is at most
-        this, unless the point is a saddle.
+        The run succeeds when the 2-norm of the gradient, projected on the constraints or the
+        bounds, is at most this, unless the point is a saddle.
     tol : float
         Stands in for `gtol`.
+    xtol, ftol : float, default 0
+        For noisy functions. The run also succeeds when a step is shorter than
+        ``xtol * (xtol + norm(x))``, or changes both f and the model by less than ``ftol * |f|``;
+        but not while the gradient promises much more than the noise in f.
     maxiter : int, default ``200 * len(x0)``
         The most steps, rejected ones included.
     initial_trust_radius : float, default 1
@@ -87,9 +100,13 @@ def trust_region(
     return_all : bool, default False
         Return x0 and the point after each iteration as `allvecs`.
     inexact : bool, default True
-        Solve matrix-free subproblems only as accurately as fast convergence needs.
+        Take truncated Krylov steps while they cost less than exact ones.
     subproblem_maxiter : int
         The most factorizations for one step.
+    hess_sparsity : array_like or sparse array, shape (n, n)
+        Where the Hessian may be nonzero. It is then formed from a few differences of gradients.
+    finite_diff_rel_step : float or array_like
+        The step of the differences that stand in for `jac`, relative to x.
 
     See Also
     --------
@@ -103,12 +120,9 @@ def trust_region(
     >>> result.success, result.x.round(3)
     (True, array([1., 1.]))
     """
-    x = _start(x0)
-    settings, listener = _settings.read(options, len(x)), _settings.listener(callback)
-    equalities = _constraints.read(bounds, constraints, len(x))
-    objective = Objective(fun, args, jac, hess, hessp, len(x))
-    control = Radius(settings.initial_trust_radius, settings.max_trust_radius)
-    return Run(objective, equalities, control, settings).minimize(x, listener)
+    return minimize(
+        (fun, jac, hess, hessp), x0, args, bounds, constraints, callback, options, Radius
+    )
 
 
 def arc(
@@ -164,21 +178,11 @@ def arc(
     >>> result.success, round(result.fun, 6)
     (True, -0.5)
     """
-    x, p = _start(x0), 3.0 if p is None else p
-    _settings.require("p", p, lambda v: 2 < v < math.inf, "finite and greater than 2")
+    p = 3.0 if p is None else p
+    p = _settings.require("p", p, lambda v: 2 < v < math.inf, "finite and greater than 2")
     if initial_sigma is not None:
-        _settings.require_positive("initial_sigma", initial_sigma)
-    settings, listener = _settings.read(options, len(x)), _settings.listener(callback)
-    equalities = _constraints.read(bounds, constraints, len(x))
-    objective = Objective(fun, args, jac, hess, hessp, len(x))
-    control = Weight(p, initial_sigma, settings.initial_trust_radius, settings.max_trust_radius)
-    return Run(objective, equalities, control, settings).minimize(x, listener)
-
-
-def _start(x0: Any) -> Vector:
-    x = np.atleast_1d(real("x0", x0))
-    if x.ndim != 1 or x.size == 0:
-        raise ValueError(f"x0 must have one dimension and some entries, not the shape {x.shape}")
-    if not np.isfinite(x).all():
-        raise ValueError("x0 holds NaN or inf")
-    return x
+        initial_sigma = _settings.require_positive("initial_sigma", initial_sigma)
+    weight = functools.partial(Weight, p, initial_sigma)
+    return minimize(
+        (fun, jac, hess, hessp), x0, args, bounds, constraints, callback, options, weight
+    )

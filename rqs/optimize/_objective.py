@@ -1,5 +1,7 @@
 """The caller's function and its derivatives, counted, in every form that SciPy allows."""
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,121 +10,194 @@ from scipy.optimize import HessianUpdateStrategy
 
 from . import _arrays
 from ._arrays import EPS, Vector
-
-# The power of the precision that balances truncation against rounding.
-_SCHEMES = {"2-point": 1 / 2, "3-point": 1 / 3, "cs": 1.0}
-_MOST_COLUMNS = 100  # up to here, a whole matrix costs no more gradients than Lanczos would
+from ._differences import POWERS, Differences
+from ._region import Region, clip
+from ._rough import norm, weighted_size
+from ._secant import MOST_COLUMNS, Secant
+from ._settings import Settings
 
 
 class Objective:
-    """Each function gets its own copy of x, which it may overwrite."""
+    """Each function gets its own copy of x, which it may overwrite.
+
+    A missing gradient comes from forward differences, and a missing Hessian from quasi-Newton
+    updates. Neither is trusted to end a run: `improve` first replaces them for good, by central
+    differences and by differences of gradients.
+    """
 
     def __init__(
-        self, fun: Callable[..., Any], args: Any, jac: Any, hess: Any, hessp: Any, n: int
+        self,
+        functions: tuple[Any, Any, Any, Any],
+        args: Any,
+        region: Region,
+        settings: Settings,
+        n: int,
     ) -> None:
-        _check_derivatives(jac, hess, hessp)
-        self._fun, self._jac, self._hessp, self._n = fun, jac, hessp, n
+        fun, jac, hess, self._hessp = functions
+        _check_derivatives(jac, hess, self._hessp, settings.hess_sparsity)
         self._args = args if isinstance(args, tuple) else (args,)
+        self._fun, self._region, self._settings, self._n = fun, region, settings, n
+        self._jac: Any = "2-point" if jac is None or jac is False else jac
+        if hess is None and settings.hess_sparsity is not None:
+            hess = "2-point"
         # As in SciPy, exact products are preferred to an approximate matrix.
-        self._hess: Any = hess if callable(hess) or hessp is None else None
-        self.quasi_newton = isinstance(self._hess, HessianUpdateStrategy)
-        if self.quasi_newton:
-            hess.initialize(n, "hess")
-        self._previous: tuple[Vector, Vector] | None = None
+        self._hess: Any = hess if callable(hess) or self._hessp is None else None
+        self._secant: Secant | None = None
+        if self._hessp is None and not (callable(hess) or isinstance(hess, str)):
+            self._secant = Secant(hess, n)
+        self._of_fun: Differences | None = None
+        self._of_jac: Differences | None = None
+        self._valued: tuple[Vector | None, float] = None, math.nan
         self.given_operator: Any = None
         self.precision = self._gradient_precision = EPS
         self.nfev = self.njev = self.nhev = 0
 
+    @property
+    def smooth(self) -> bool:
+        return self._secant is None
+
+    @property
+    def provisional(self) -> bool:
+        return self._secant is not None or self._jac == "2-point"
+
+    def improve(self, stuck: bool) -> bool:
+        if not self.provisional:
+            return False
+        if self._secant is not None:
+            self._secant, self._hess = None, "2-point"
+        if self._jac == "2-point":
+            self._jac, self._of_fun = "3-point", None
+        return True
+
+    def rounding(self, x: Vector, f: float) -> float:
+        """The least error in a gradient from differences, by the rounding of f."""
+        if callable(self._jac) or self._jac == "cs":
+            return 0.0
+        relative = self._settings.finite_diff_rel_step
+        h = self.precision ** POWERS[self._jac] if relative is None else np.abs(relative)
+        return float(np.max(self.precision * abs(f) / (4 * h * np.maximum(abs(x), 1))))
+
     def value(self, x: Vector) -> float:
         self.nfev += 1
         value = self._fun(x.copy(), *self._args)
-        self.precision = _precision(value)
-        return _arrays.scalar(value)
+        self.precision = EPS if isinstance(value, float) else _arrays.precision(value)
+        self._valued = x, _arrays.scalar(value)
+        return self._valued[1]
 
     def gradient(self, x: Vector) -> Vector:
-        gradient = self._raw_gradient(x)
-        self._gradient_precision = _precision(gradient)
-        return _arrays.vector("the gradient", gradient, self._n)
+        if callable(self._jac):
+            gradient = self._raw_gradient(x)
+            self._gradient_precision = _arrays.precision(gradient)
+            return _arrays.vector("the gradient", gradient, self._n)
+        self.njev += 1
+        f = self._valued[1] if self._valued[0] is x else self.value(x)
+        self._gradient_precision = self.precision ** (1 - POWERS[self._jac])
+        if self._of_fun is None:
+            relative = self._settings.finite_diff_rel_step
+            self._of_fun = self._differences(self._jac, relative_step=relative)
+        before = self._of_fun.evaluations
+        fun = functools.partial(_as_vector, self._fun, self._args)
+        row = self._of_fun.jacobian(fun, x, np.array([f]), self.precision)
+        self.nfev += self._of_fun.evaluations - before
+        return np.array(row[0])
 
     def hessian(self, x: Vector, g: Vector) -> Any:
         """Call this once for each accepted point, in order."""
-        if self.quasi_newton:
-            return self._updated(x, g)
-        if isinstance(self._hess, str):
-            return self.differences(x, g, self._hess)
+        if self._secant is not None:
+            return self._secant.hessian(x, g)
         if self._hess is None:
             return _arrays.operator(lambda v: self._product(x, v), self._n)
+        if isinstance(self._hess, str):
+            return self._differenced(x, g)
         self.nhev += 1
         H = self._hess(x.copy(), *self._args)
-        self.given_operator = H if hasattr(H, "matvec") else None
+        self.given_operator = H if _arrays.is_operator(H) else None
         return _arrays.hessian(H, self._n)
 
-    def differences(self, x: Vector, g: Vector, scheme: str) -> Any:
-        """The Hessian from differences of gradients."""
-        H = _arrays.operator(lambda v: self._difference(x, g, v, scheme), self._n)
-        if self._n > _MOST_COLUMNS:
-            return H
-        columns = np.array([H.matvec(unit) for unit in np.eye(self._n)])
-        return columns / 2 + columns.T / 2
+    def _differences(self, scheme: str, **keywords: Any) -> Differences:
+        return Differences(self._n, scheme, self._region.lower, self._region.upper, **keywords)
 
     def _raw_gradient(self, x: Any) -> Any:
         self.njev += 1
         return self._jac(x.copy(), *self._args)
 
+    def _any_gradient(self, x: Any) -> Any:
+        """At a real or a complex point."""
+        if not np.iscomplexobj(x):
+            return self.gradient(x)
+        gradient = self._raw_gradient(x)
+        if not np.iscomplexobj(gradient):
+            raise TypeError('hess="cs" needs a jac that returns complex values for complex x')
+        return np.reshape(gradient, self._n)
+
     def _product(self, x: Vector, v: Vector) -> Any:
         self.nhev += 1
         return self._hessp(x.copy(), v, *self._args)
 
-    def _difference(self, x: Vector, g: Vector, v: Vector, scheme: str) -> Any:
-        length = _arrays.norm(v)
-        if length == 0:
-            return v
-        v = v / length
-        # The size of x in the entries that v moves.
-        h = self._gradient_precision ** _SCHEMES[scheme] * max(1.0, float(abs(x) @ abs(v)))
-        if scheme == "cs":
-            gradient = self._raw_gradient(x + 1j * h * v)
-            if not np.iscomplexobj(gradient):
-                raise TypeError('hess="cs" needs a jac that returns complex values for complex x')
-            return np.imag(gradient) * (length / h)
-        ahead = self.gradient(x + h * v)
-        behind, width = (g, h) if scheme == "2-point" else (self.gradient(x - h * v), 2 * h)
+    def _differenced(self, x: Vector, g: Vector) -> Any:
+        sparsity, scheme = self._settings.hess_sparsity, self._hess
+        if sparsity is None and self._n > MOST_COLUMNS:
+            return _arrays.operator(lambda v: self._directional(x, g, v, scheme), self._n)
+        if self._of_jac is None:
+            self._of_jac = self._differences(scheme, sparsity=sparsity)
+        H = self._of_jac.jacobian(self._any_gradient, x, g, self._gradient_precision) / 2
         with np.errstate(all="ignore"):
-            return (ahead - behind) * (length / width)
+            return _arrays.hessian(H + H.T, self._n)
 
-    def _updated(self, x: Vector, g: Vector) -> Any:
-        # SciPy's strategies warn of an unchanged gradient, and learn nothing from it.
-        if self._previous is not None and (g != self._previous[1]).any():
-            self._hess.update(x - self._previous[0], g - self._previous[1])
-        self._previous = x, g
-        return _arrays.hessian(self._hess.get_matrix(), self._n)
+    def _directional(self, x: Vector, g: Vector, v: Vector, scheme: str) -> Any:
+        """Hv, from the gradients at two points whose difference lies along v."""
+        if (length := norm(v)) == 0:
+            return v
+        v, lower, upper = v / length, self._region.lower, self._region.upper
+        # The size of x in the entries that v moves.
+        h = self._gradient_precision ** POWERS[scheme] * max(1.0, weighted_size(x, v))
+        if scheme == "cs":
+            return self._any_gradient(x + 1j * h * v).imag * (length / h)
+        share: Any = 1.0 if scheme == "2-point" else 0.5  # of the distance, that lies ahead of x
+        if lower is None:
+            ahead, behind = x + share * h * v, x - (1 - share) * h * v
+        else:
+            ahead, behind, h = _inside(x, v * (lower < upper), h, share, lower, upper)
+        first, second = (g if np.array_equal(y, x) else self.gradient(y) for y in (ahead, behind))
+        with np.errstate(all="ignore"):
+            return (first - second) * (length / h)
 
 
-def _precision(value: Any) -> float:
-    dtype = np.asarray(value).dtype
-    return max(EPS, float(np.finfo(dtype).eps)) if dtype.kind == "f" else EPS
+def _inside(
+    x: Vector, v: Vector, h: float, share: float, lower: Vector, upper: Vector
+) -> tuple[Vector, Vector, float]:
+    """Two points of the box beside x that differ by h v; and h, which may have to shrink."""
+    moving = v != 0
+    h = float(np.min((upper - lower)[moving] / abs(v[moving]), initial=h))
+    d = h * v
+    behind = clip(x - (1 - share) * d, lower - np.minimum(d, 0), upper - np.maximum(d, 0))
+    return clip(behind + d, lower, upper), clip(behind, lower, upper), h
 
 
-def _check_derivatives(jac: Any, hess: Any, hessp: Any) -> None:
-    if not callable(jac):
-        raise ValueError(
-            "the gradient is required: give scipy.optimize.minimize a callable jac, or jac=True"
-        )
+def _as_vector(fun: Callable[..., Any], args: tuple[Any, ...], x: Any) -> Any:
+    value = fun(x, *args)
+    return np.reshape(value if np.iscomplexobj(x) else _arrays.scalar(value), 1)
+
+
+def _check_derivatives(jac: Any, hess: Any, hessp: Any, sparsity: Any) -> None:
+    if not (callable(jac) or jac is None or jac is False or _is_scheme(jac)):
+        raise ValueError(f"jac must be a function of x, None, or one of {tuple(POWERS)}")
     if hessp is not None and not callable(hessp):
         raise TypeError("hessp must be callable")
-    if hess is None and hessp is None:
-        raise ValueError(
-            'the Hessian is required: give hess or hessp, or approximate it with hess="2-point" '
-            "or hess=scipy.optimize.SR1()"
-        )
     if isinstance(hess, type) or hasattr(hess, "matvec"):
         known = False  # callable, but not as a function of x
-    elif isinstance(hess, str):
-        known = hess in _SCHEMES
     else:
         known = hess is None or callable(hess) or isinstance(hess, HessianUpdateStrategy)
-    if not known:
+    if not (known or _is_scheme(hess)):
         raise ValueError(
             "hess must be a function of x, an instance of HessianUpdateStrategy, "
-            f"or one of {tuple(_SCHEMES)}"
+            f"or one of {tuple(POWERS)}"
         )
+    if _is_scheme(hess) and hess == "cs" and not callable(jac):
+        raise ValueError('hess="cs" needs a function as jac')
+    if sparsity is not None and not (hessp is None and (hess is None or _is_scheme(hess))):
+        raise ValueError("hess_sparsity is for differences: give no hessp, and a scheme as hess")
+
+
+def _is_scheme(value: Any) -> bool:
+    return isinstance(value, str) and value in POWERS

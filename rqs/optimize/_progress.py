@@ -3,6 +3,7 @@
 import math
 
 from ._arrays import Vector
+from ._rough import weighted_size
 
 _ROUNDING = 10  # units in the last place
 _MOST_NOISE = 1e-6  # of the largest |f| met; a larger error is a feature of f
@@ -26,7 +27,7 @@ class Noise:
 
     def move(self, f: float, x: Vector, g: Vector, precision: float) -> None:
         self._largest = max(self._largest, abs(f))
-        self.level = max(self._seen, _ROUNDING * precision * (abs(f) + float(abs(g) @ abs(x))))
+        self.level = max(self._seen, _ROUNDING * precision * (abs(f) + weighted_size(g, x)))
 
     def observe(self, length: float, actual: float, predicted: float) -> float | None:
         """If the level has to be raised, the length of a step that noise has spoilt."""
@@ -55,10 +56,14 @@ class Progress:
     def __init__(self) -> None:
         self.lowest = self._f = self._optimality = math.inf
         self.rejections = self._idle = self._flat = 0
+        self.walls = self._clear = 0  # recent points with no finite derivative; steps since
 
     def accepted(self, f: float, optimality: float, noise: float, foreseen: bool) -> None:
         """`foreseen`: the model predicted the new gradient, which is then more than noise."""
         self.lowest, self.rejections = min(self.lowest, f), 0
+        self._clear += 1
+        if self._clear > _MOST_IDLE:
+            self.walls = 0
         if f < self._f - noise:
             self._f, self._optimality, self._idle = f, optimality, 0
         elif optimality < 0.9 * self._optimality:
@@ -70,6 +75,15 @@ class Progress:
         self.rejections += 1
         self._idle += blurred
 
+    def retreated(self, f: float) -> None:
+        """The last point had to be given up for one with this value."""
+        self.lowest, self._f = max(self.lowest, f), max(self._f, f)
+        self.rejections, self.walls, self._clear = self.rejections + 1, self.walls + 1, 0
+
+    def exhausted(self) -> None:
+        """Steps have shrunk to nothing."""
+        self.rejections = _MOST_REJECTIONS
+
     def creeps(self, flat: bool) -> bool:
         """Note whether a step fell by less than gtol times its length. True after many such."""
         self._flat = self._flat + 1 if flat else 0
@@ -77,4 +91,4 @@ class Progress:
 
     @property
     def stuck(self) -> bool:
-        return self.rejections >= _MOST_REJECTIONS or self._idle >= _MOST_IDLE
+        return max(self.rejections, self.walls) >= _MOST_REJECTIONS or self._idle >= _MOST_IDLE

@@ -1,16 +1,17 @@
-"""The options of the outer loop, and the caller's callback."""
+"""The options of `arc` and `trust_region`."""
 
 import dataclasses
-import inspect
 import math
 import numbers
 import warnings
 from collections.abc import Callable
 from typing import Any
 
-from scipy.optimize import OptimizeResult, OptimizeWarning
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import OptimizeWarning
 
-_CALLER = 4  # above `read`, the method and scipy.optimize.minimize
+_CALLER = 5  # above `read`, the method with its helper, and scipy.optimize.minimize
 
 
 @dataclasses.dataclass
@@ -19,6 +20,8 @@ class Settings:
 
     maxiter: float
     gtol: float = 1e-4
+    xtol: float = 0.0
+    ftol: float = 0.0
     eta: float = 0.1
     initial_trust_radius: float = 1.0
     max_trust_radius: float = math.inf
@@ -26,7 +29,9 @@ class Settings:
     disp: bool = False
     return_all: bool = False
     inexact: bool = True
-    subproblem_maxiter: int | None = None
+    subproblem_maxiter: Any = None
+    hess_sparsity: Any = None
+    finite_diff_rel_step: Any = None
 
 
 def read(options: dict[str, Any], n: int) -> Settings:
@@ -39,7 +44,7 @@ def read(options: dict[str, Any], n: int) -> Settings:
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, _CALLER)
     given.setdefault("maxiter", 200 * n)
     settings = Settings(**{name: value for name, value in given.items() if name not in unknown})
-    _check(settings)
+    _check(settings, n)
     if "initial_trust_radius" not in given:
         settings.initial_trust_radius = min(1.0, settings.max_trust_radius)
     if settings.initial_trust_radius > settings.max_trust_radius:
@@ -47,39 +52,41 @@ def read(options: dict[str, Any], n: int) -> Settings:
     return settings
 
 
-def require(name: str, value: Any, holds: Callable[[Any], bool], wanted: str) -> None:
-    if not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+def require(name: str, value: Any, holds: Callable[[Any], bool], wanted: str) -> float:
+    if type(value) is not float:
+        if isinstance(value, np.ndarray) and value.size == 1:
+            value = value.item()
+        if not isinstance(value, numbers.Real):
+            raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
     if not holds(value):
         raise ValueError(f"{name} must be {wanted}, not {value}")
+    return float(value)
 
 
-def require_positive(name: str, value: Any) -> None:
-    require(name, value, lambda v: 0 < v < math.inf, "positive and finite")
+def require_positive(name: str, value: Any) -> float:
+    return require(name, value, lambda v: 0 < v < math.inf, "positive and finite")
 
 
-def _check(settings: Settings) -> None:
-    require("gtol", settings.gtol, lambda v: v >= 0, "at least 0")
-    require("maxiter", settings.maxiter, lambda v: v >= 0, "at least 0")
-    require("eta", settings.eta, lambda v: 0 <= v < 0.25, "at least 0 and below 0.25")
-    require_positive("initial_trust_radius", settings.initial_trust_radius)
-    require("max_trust_radius", settings.max_trust_radius, lambda v: v > 0, "positive")
-    if settings.subproblem_maxiter is not None:
-        limit = settings.subproblem_maxiter
-        require("subproblem_maxiter", limit, lambda v: v >= 0 and v % 1 == 0, "a whole number")
-        settings.subproblem_maxiter = int(limit)
+def require_nonnegative(name: str, value: Any) -> float:
+    return require(name, value, lambda v: v >= 0, "at least 0")
 
 
-def listener(callback: Any) -> Callable[[OptimizeResult], object] | None:
-    """Either kind of callback, as a function of the intermediate result."""
-    if callback is None:
-        return None
-    if not callable(callback):
-        raise TypeError("callback must be callable")
-    try:
-        names = list(inspect.signature(callback).parameters)
-    except (TypeError, ValueError):  # some built-in functions have no signature
-        names = []
-    if names == ["intermediate_result"]:
-        return lambda state: callback(intermediate_result=state)
-    return lambda state: callback(state.x)
+def _check(settings: Settings, n: int) -> None:
+    for name in "gtol", "xtol", "ftol", "maxiter":
+        setattr(settings, name, require_nonnegative(name, getattr(settings, name)))
+    settings.eta = require("eta", settings.eta, lambda v: 0 <= v < 0.25, "in [0, 0.25)")
+    first, longest = settings.initial_trust_radius, settings.max_trust_radius
+    settings.initial_trust_radius = require_positive("initial_trust_radius", first)
+    settings.max_trust_radius = require("max_trust_radius", longest, lambda v: v > 0, "positive")
+    if (limit := settings.subproblem_maxiter) is not None:
+        limit = require("subproblem_maxiter", limit, _is_count, "a whole number or inf")
+        settings.subproblem_maxiter = None if limit == math.inf else int(limit)
+    if (pattern := settings.hess_sparsity) is not None:
+        if np.shape(pattern) != (n, n):
+            raise ValueError(f"hess_sparsity has shape {np.shape(pattern)}, but x0 has {n} entries")
+        pattern = sp.csr_array(pattern if sp.issparse(pattern) else np.asarray(pattern), copy=True)
+        settings.hess_sparsity = (pattern != 0) + (pattern != 0).T  # one triangle will do
+
+
+def _is_count(value: float) -> bool:
+    return value == math.inf or (value >= 0 and value % 1 == 0)

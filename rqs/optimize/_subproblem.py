@@ -11,7 +11,9 @@ import numpy as np
 
 from . import _arrays
 from ._arrays import Vector
-from ._model import Model
+from ._model import Limit, Metric
+from ._quadratic import Quadratic
+from ._rough import norm
 
 _OPERATOR_TOL = 1e-6  # SciPy's finite-difference products are little more accurate
 
@@ -20,7 +22,7 @@ class _Shared:
     """The model that the subproblems of one run take turns to use."""
 
     def __init__(self) -> None:
-        self.model, self.lock = Model(), threading.RLock()
+        self.model, self.lock = Quadratic(Metric()), threading.RLock()
         self.owner: object = None
 
 
@@ -111,7 +113,7 @@ class TrustRegionSubproblem:
     @cached_property
     def jac_mag(self) -> float:
         """The gradient's 2-norm. It is inf in place of NaN, which would pass for convergence."""
-        return _arrays.norm(self.jac) if np.isfinite(self.jac).all() else math.inf
+        return norm(self.jac) if np.isfinite(self.jac).all() else math.inf
 
     @cached_property
     def hess(self) -> Any:
@@ -158,9 +160,9 @@ class TrustRegionSubproblem:
         with shared.lock:
             if shared.owner is not self._token:
                 shared.owner = None  # in case the move fails half way
-                shared.model.move(self._checked_hess, g, _OPERATOR_TOL, self._maxiter)
+                shared.model.move(self._checked_hess, g)
                 shared.owner = self._token
-            result = shared.model.within(trust_radius)
+            result = shared.model.solve(Limit(trust_radius), _OPERATOR_TOL, self._maxiter)
         if not result.success and result.x_norm == 0:
             raise np.linalg.LinAlgError(result.message)
         self.lambda_current, self.niter = result.multiplier, result.nit
@@ -170,6 +172,6 @@ class TrustRegionSubproblem:
         """The two t, in ascending order, for which ``||z + t d||`` equals `trust_radius`."""
         z, d = np.asarray(z, float), np.asarray(d, float)
         nearest = -float(z @ d) / float(d @ d)
-        distance = _arrays.norm(z + nearest * d)
-        half = math.sqrt((trust_radius - distance) * (trust_radius + distance)) / _arrays.norm(d)
+        distance = norm(z + nearest * d)
+        half = math.sqrt((trust_radius - distance) * (trust_radius + distance)) / norm(d)
         return [nearest - half, nearest + half]
