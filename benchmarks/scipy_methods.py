@@ -1,104 +1,82 @@
-"""Times rqs.optimize beside SciPy's second-order methods on a sparse nonconvex function.
+"""Times arc and trust_region beside the fastest of SciPy's methods, as a table for the manual.
 
-    python benchmarks/scipy_methods.py [--n 2000] [--large 1000000]
+    python benchmarks/scipy_methods.py [FUNCTION ...]
 
-Each method runs in a process of its own, so that the peak memory is its own. Needs a Unix.
+A run counts only if the norm of the projected gradient falls to the tolerance.
 """
 
-import argparse
-import multiprocessing
+import functools
+import math
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
+from suite.runs import FUNCTIONS, GTOL, Arguments
 
-import rqs.optimize
+from rqs.optimize import arc, trust_region
 
-Array = NDArray[np.float64]
-OURS = ("arc", "trust_region")
-THEIRS = ("trust-exact", "trust-krylov", "trust-constr")
-GTOL = 1e-6
-REPEATS, ENOUGH = 5, 2.0  # the best of so many runs, or of those begun within so many seconds
+ENOUGH = 1.0  # seconds within which a further run is begun
 
 
-class Chain:
-    """Tilted double wells joined by springs. The Hessian is tridiagonal, and indefinite at 0."""
-
-    def __init__(self, n: int, stiffness: float = 10.0) -> None:
-        difference = sp.eye_array(n - 1, n, k=1) - sp.eye_array(n - 1, n)
-        self.springs = sp.csr_array(stiffness * difference.T @ difference)
-        self.tilt = 0.5 * np.sin(np.arange(n) / 20)
-
-    def fun(self, x: Array) -> float:
-        return float(np.sum((x * x - 1) ** 2 / 4 + x * (self.springs @ x / 2 - self.tilt)))
-
-    def jac(self, x: Array) -> Array:
-        return x * (x * x - 1) + self.springs @ x - self.tilt
-
-    def hess(self, x: Array) -> Any:
-        return self.springs + sp.diags_array(3 * x * x - 1)
-
-    def hessp(self, x: Array, v: Array) -> Array:
-        return self.springs @ v + (3 * x * x - 1) * v
-
-
-class Row(NamedTuple):
-    seconds: float
-    nfev: int
-    fun: float
-    gradient: float
-    megabytes: float
-
-
-def measure(name: str, n: int) -> Row:
-    import resource
-
-    chain, method = Chain(n), getattr(rqs.optimize, name) if name in OURS else name
-    # Two of SciPy's methods cannot take a sparse Hessian.
-    second: dict[str, Any] = {
-        "trust-exact": {"hess": lambda x: chain.hess(x).toarray()},
-        "trust-krylov": {"hessp": chain.hessp},
-    }.get(name, {"hess": chain.hess})
+def best_time(call: Callable[[], Any]) -> tuple[float, Any]:
     times: list[float] = []
-    while len(times) < REPEATS and sum(times) < ENOUGH:
+    while sum(times) < ENOUGH:
         start = time.perf_counter()
-        result = minimize(
-            chain.fun, np.zeros(n), jac=chain.jac, method=method, options={"gtol": GTOL}, **second
-        )
+        result = call()
         times.append(time.perf_counter() - start)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-    gradient = float(np.linalg.norm(chain.jac(result.x)))
-    return Row(min(times), result.nfev, result.fun, gradient, peak)
+    return min(times), result
 
 
-def table(names: tuple[str, ...], n: int) -> dict[str, Row]:
-    print(f"\nn = {n:,}")
-    print(f"{'method':13} {'seconds':>9} {'nfev':>5} {'f':>17} {'gradient':>9} {'peak MB':>8}")
-    rows = {}
-    for name in names:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            rows[name] = row = pool.submit(measure, name, n).result()
-        print(f"{name:13}", "{:9.4f} {:5d} {:17.6f} {:9.1e} {:8.0f}".format(*row), flush=True)
-    return rows
+def print_table(rows: list[list[str]]) -> None:
+    """In reStructuredText. The first row holds the titles."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rule = ["=" * width for width in widths]
+    for row in rule, rows[0], rule, *rows[1:], rule:
+        print(" ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def products(hess: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
+    """SciPy's Krylov methods refuse a sparse Hessian. This forms it once at each point."""
+    last: list[Any] = [None, None]
+
+    def hessp(x: Any, v: Any) -> Any:
+        if not np.array_equal(x, last[0]):
+            last[:] = x.copy(), hess(x)
+        return last[1] @ v
+
+    return hessp
+
+
+def peers(arguments: Arguments) -> dict[str, Arguments]:
+    if arguments.get("bounds"):
+        options = {"gtol": GTOL / 100, "ftol": 0, "maxiter": 10**5, "maxfun": 10**5}
+        return {"L-BFGS-B": arguments | {"hess": None, "options": options}}
+    if not sp.issparse(arguments["hess"](arguments["x0"])):
+        return dict.fromkeys(["trust-exact", "trust-krylov", "trust-ncg"], arguments)
+    by_products = arguments | {"hess": None, "hessp": products(arguments["hess"])}
+    return dict.fromkeys(["trust-krylov", "trust-ncg"], by_products)
+
+
+def seconds(method: Any, arguments: Arguments) -> float:
+    took, result = best_time(functools.partial(minimize, **arguments, method=method, tol=GTOL))
+    x, box = result.x, arguments.get("bounds") or Bounds()
+    projected = np.clip(arguments["jac"](x), x - box.ub, x - box.lb)
+    return took if np.linalg.norm(projected) <= GTOL else math.inf
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--n", type=int, default=2000, help="size for all methods")
-    parser.add_argument("--large", type=int, default=10**6, help="size for ours alone; 0 skips it")
-    arguments = parser.parse_args()
-    rows = table(OURS + THEIRS, arguments.n)
-    for name in OURS:
-        gain = rows["trust-exact"].seconds / rows[name].seconds
-        print(f"{name} is {gain:.0f} times as fast as trust-exact")
-    if arguments.large:
-        table(OURS, arguments.large)
+    rows = [["Function", "n", "``arc``", "``trust_region``", "Fastest peer", "Its seconds", "Lead"]]
+    for name in sys.argv[1:] or FUNCTIONS:
+        arguments = FUNCTIONS[name]()
+        ours = [seconds(method, arguments) for method in (arc, trust_region)]
+        theirs, peer = min((seconds(peer, given), peer) for peer, given in peers(arguments).items())
+        row = [name, f"{len(arguments['x0']):,}", *(f"{took:.2g}" for took in ours)]
+        rows.append([*row, f"``{peer}``", f"{theirs:.2g}", f"{theirs / max(ours):.1f}"])
+    print_table(rows)
 
 
 if __name__ == "__main__":

@@ -196,3 +196,25 @@ def displaced(const double[::1] x, const double[::1] s):
         y[i] = x[i] + s[i]
         moved |= y[i] != x[i]
     return result if moved else None
+
+
+def survey_columns(J, const double[::1] r, Py_ssize_t n):
+    """J'r and the norms of the columns of J, a sparse Matrix or a dense array, in one pass."""
+    gradient, norms = zeros(n), zeros(n)
+    cdef double[::1] g = gradient, squares = norms
+    cdef const double[:, ::1] dense = None if isinstance(J, Matrix) else J
+    cdef const Rows* S = rows_of(J if dense is None else None)
+    cdef Py_ssize_t i, k
+    with nogil:
+        for i in range(r.shape[0]):
+            if S:
+                for k in range(S.ptr[i], S.ptr[i + 1]):
+                    g[S.col[k]] += S.val[k] * r[i]
+                    squares[S.col[k]] += S.val[k] * S.val[k]
+            else:
+                for k in range(n):
+                    g[k] += dense[i, k] * r[i]
+                    squares[k] += dense[i, k] * dense[i, k]
+        for k in range(n):
+            squares[k] = sqrt(squares[k])
+    return gradient, norms

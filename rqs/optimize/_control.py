@@ -11,8 +11,9 @@ from typing import Protocol
 from ._model import Limit, NoStep, Step
 from ._steps import Steps
 
-_POOR, _GOOD = 0.25, 0.75  # ratios
+_POOR, GOOD = 0.25, 0.75  # ratios
 _EXACT = 0.05  # a ratio this close to 1 earns a bolder step
+_MOST_GROWTH = 100
 _LEAST_SHARE = 1e-4  # of the predicted decrease, so that saddle points are left for good
 _LONGEST = 1e150  # the square of a length must stay finite
 _LEAST_SIGMA, _MOST_SIGMA = 1e-300, 1e300
@@ -25,6 +26,9 @@ class Control(Protocol):
 
     def adapt(self, step: Step, ratio: float) -> None:
         """Learn from a step. `ratio` is -inf if f or a derivative was not finite."""
+
+    def start(self, length: float) -> None:
+        """Let the first step be this long, unless the caller chose a weight."""
 
     def restart(self, length: float) -> None:
         """Let the next step be about this long."""
@@ -56,6 +60,12 @@ def _shortening(step: Step, ratio: float) -> float:
     return float(min(max(0.1, t), 0.5))
 
 
+def _lengthening(ratio: float) -> float:
+    """The factor on a good step. The error of the ratio grows about as the square of the length."""
+    error = max(abs(ratio - 1), _EXACT / _MOST_GROWTH**2)
+    return max(4.0, math.sqrt(_EXACT / error)) if error < _EXACT else 3.0
+
+
 def _over_power(value: float, length: float, power: float) -> float:
     try:
         return float(value / length**power) if value > 0 else 0.0
@@ -64,9 +74,11 @@ def _over_power(value: float, length: float, power: float) -> float:
 
 
 class Radius:
-    def __init__(self, initial: float, largest: float) -> None:
-        self._largest = min(largest, _LONGEST)
-        self.restart(initial)
+    def __init__(self, largest: float) -> None:
+        self._radius = self._largest = min(largest, _LONGEST)
+
+    def start(self, length: float) -> None:
+        self.restart(length)
 
     def restart(self, length: float) -> None:
         self._radius = min(length, self._largest)
@@ -82,17 +94,20 @@ class Radius:
             # From the step, since a smaller radius that still held it would repeat it.
             factor = _shortening(step, ratio)
             self.restart(max(factor * step.norm, 1 / _LONGEST))
-        elif ratio > _GOOD:
-            factor = 4 if abs(ratio - 1) < _EXACT else 3
+        elif ratio > GOOD:
+            factor = _lengthening(ratio)
             self.restart(max(self._radius, factor * step.norm))
 
 
 class Weight:
     """sigma, in the term (sigma/p) ||s||^p."""
 
-    def __init__(self, p: float, sigma: float | None, initial: float, largest: float) -> None:
+    def __init__(self, p: float, sigma: float | None, largest: float) -> None:
         self._p, self._sigma, self._largest = p, sigma, min(largest, _LONGEST)
-        self._length = min(initial, self._largest)
+        self._length = self._largest
+
+    def start(self, length: float) -> None:
+        self._length = min(length, self._largest)
 
     def restart(self, length: float) -> None:
         self._sigma, self._length = None, min(length, self._largest)
@@ -118,10 +133,10 @@ class Weight:
             # The weight with which the model's minimiser along s lies at t s.
             descent = -step.slope - 2 * t * (step.obj - step.slope)
             self._set(max(2 * sigma, _over_power(t * descent, t * step.norm, self._p)))
-        elif ratio > _GOOD:
+        elif ratio > GOOD:
             # The weight with which the model would have been exact.
             fitted = _over_power(self._p * (ratio - 1) * step.obj, step.norm, self._p)
-            down = 0.01 if abs(ratio - 1) < _EXACT else 0.1
+            down = min(0.01, _lengthening(ratio) ** -2) if abs(ratio - 1) < _EXACT else 0.1
             self._set(min(max(fitted, down * sigma), sigma / 2))
 
     def fields(self) -> dict[str, float | None]:

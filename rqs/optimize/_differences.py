@@ -314,6 +314,8 @@ def _points(x: Any, moved: Any, members: list[Any]) -> Iterator[Any]:
 
 def _checked(f: Any, f0: Vector) -> Any:
     f = np.asarray(f)
+    if f.ndim == 0:
+        f = f.reshape(1)
     if f.shape != f0.shape:
         raise ValueError(f"fun returned shape {f0.shape} at x, but {f.shape} close to it")
     return f

@@ -24,6 +24,9 @@ class Minimum:
         self._steepest = 0.0
         self._leftmost: Leftmost | None = None
 
+    def first_length(self, run: Run) -> float:
+        return self._settings.initial_trust_radius
+
     def accuracy(self, point: Point) -> float:
         """Tighter as the gradient falls, which keeps the convergence superlinear."""
         self._steepest, self._leftmost = max(self._steepest, point.optimality), None

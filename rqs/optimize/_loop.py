@@ -43,7 +43,8 @@ class Point:
     x: Vector
     f: float
     g: Any = None
-    projected: Any = None  # the part of g that the region lets x follow
+    along: Any = None  # its part along the equalities
+    projected: Any = None  # as much of that as the bounds let x follow
     optimality: float = math.nan  # its norm
     H: Any = None  # what the model needs besides g
 
@@ -78,6 +79,8 @@ class Goal(Protocol):
     eta: float  # the least ratio of a step that is accepted
     gtol: float
 
+    def first_length(self, run: "Run") -> float: ...
+
     def accuracy(self, point: Point) -> float:
         """Called at each new point; see `Steps.move`."""
 
@@ -104,6 +107,7 @@ class Run:
         try:
             self._visit(x, f)
             self.progress.accepted(f, self.point.optimality, self.noise.level, True)
+            self.control.start(self.goal.first_length(self))
             while (end := report(self) or self._advance()) is None:
                 self.nit += 1
         except (NotFinite, NoStep) as error:
@@ -154,7 +158,7 @@ class Run:
         else:
             progress.rejected(blurred)
         self._troubled = _MEMORY if progress.rejections else max(self._troubled - 1, 0)
-        self.control.adapt(step, self.trial.ratio)
+        self._adapt(step, self.trial.ratio)
         if restart:
             self.control.restart(restart)
         return True
@@ -192,9 +196,13 @@ class Run:
         """A derivative is not finite here, so the step that led here is rejected after all."""
         self.point, self._before, self.trouble = point, None, trouble
         self.trial = Trial(step, -math.inf, -math.inf)
-        self._settle(self.region.tangent(point.g))
+        self._settle()
         self.progress.retreated(point.f)
-        self.control.adapt(step, -math.inf)
+        self._adapt(step, -math.inf)
+
+    def _adapt(self, step: Step, ratio: float) -> None:
+        if not (self.progress.rejections and self.steps.shun(step) and ratio == -math.inf):
+            self.control.adapt(step, ratio)
 
     def _begin_again(self, stuck: bool) -> None:
         """Take better derivatives at this point, and forget what the old ones led to."""
@@ -202,7 +210,7 @@ class Run:
         self._visit(self.point.x, self.point.f)
         self.progress.accepted(self.point.f, self.point.optimality, self.noise.level, True)
         if stuck:
-            self.control.restart(self._stride or 1.0)
+            self.control.restart(self._stride or self.goal.first_length(self))
 
     def _visit(self, x: Vector, f: float) -> None:
         self.point = point = Point(x, f)
@@ -210,13 +218,13 @@ class Run:
             point.g = np.full(len(x), math.nan)
             raise NotFinite("The value of the function at x0 holds NaN or inf.")
         point.g = self.objective.gradient(x)
-        along = self.region.tangent(finite("The gradient", point.g))
-        point.projected = self.region.projected(x, along)
+        point.along = self.region.tangent(finite("The gradient", point.g))
+        point.projected = self.region.projected(x, point.along)
         point.optimality = norm(point.projected)
         point.H = self.objective.hessian(x, point.g)
-        self._settle(along)
+        self._settle()
 
-    def _settle(self, along: Vector) -> None:
+    def _settle(self) -> None:
         point, self._last_step = self.point, None
         self.noise.move(point.f, point.x, point.g, self.objective.precision)
-        self.steps.move(point.x, point.H, along, self.goal.accuracy(point))
+        self.steps.move(point.x, point.H, point.along, self.goal.accuracy(point))

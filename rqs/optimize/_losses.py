@@ -7,6 +7,8 @@ import numpy as np
 
 from ._arrays import EPS, Vector
 
+_TINY = float(np.finfo(float).tiny)
+
 
 class _Formulas(NamedTuple):
     """Functions of t = |r| / C, whose square may overflow where the loss does not."""
@@ -62,11 +64,11 @@ class Loss:
             rho = self._call(t)[0] if callable(self._loss) else LOSSES[self._loss].rho(t)
             return 0.5 * self._scale * (self._scale * float(rho.sum()))
 
-    def weigh(self, r: Vector, *, curvature: bool = True) -> tuple[Vector, Vector]:
+    def weigh(self, r: Vector, caution: float = 0.0) -> tuple[Vector, Vector]:
         """Weights w and residuals s for the model ||diag(w) J d + s||^2 / 2, with w s = rho' r.
 
-        With `curvature`, w^2 = max(rho' + 2 z rho'', eps), the cost's second derivative in r.
-        Without, w^2 = rho', which for a concave rho puts the model above the cost.
+        w^2 is rho' + 2 z rho'', the cost's second derivative in r, but at least `caution` times
+        |rho'|, or else eps. With a caution of 1 and a concave rho, the model is above the cost.
         """
         if self.linear:
             return np.ones(len(r)), r
@@ -77,14 +79,14 @@ class Loss:
                 if not (np.isfinite(slope).all() and np.isfinite(second[t > 0]).all()):
                     raise ValueError("the derivatives that `loss` returned hold NaN or inf")
                 bend = slope + np.where(t > 0, 2 * second * t * t, 0)
-                # Where rho falls, rho' has no root. Any positive weight keeps the gradient.
-                squares = np.maximum(bend, EPS) if curvature else np.abs(slope)
             else:
                 formulas = LOSSES[self._loss]
                 slope = formulas.slope(t)
-                squares = np.maximum(formulas.bend(t, slope), EPS) if curvature else slope
-            weights = np.sqrt(squares)
-            return weights, r * (slope / weights if curvature else np.copysign(weights, slope))
+                bend = formulas.bend(t, slope)
+            # Any positive weight keeps the gradient.
+            least = np.maximum(caution * np.abs(slope), _TINY) if caution else EPS
+            weights = np.sqrt(np.maximum(bend, least))
+            return weights, r * (slope / weights)
 
     def _call(self, t: Vector) -> Vector:
         rho = np.asarray(self._loss(t * t))

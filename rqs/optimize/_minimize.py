@@ -39,7 +39,7 @@ def minimize(
     constraints: Any,
     callback: Any,
     options: dict[str, Any],
-    make_control: Callable[[float, float], Control],
+    make_control: Callable[[float], Control],
 ) -> OptimizeResult:
     """`functions` are fun, jac, hess and hessp."""
     x0 = _arrays.start(x0)
@@ -52,7 +52,7 @@ def minimize(
     def make_run(region: _region.Region) -> Run:
         model = Quadratic(metric, region.A)
         steps = _faces.within(region, model, settings.inexact, settings.subproblem_maxiter)
-        control = make_control(settings.initial_trust_radius, settings.max_trust_radius)
+        control = make_control(settings.max_trust_radius)
         return Run(objective, region, steps, control, Minimum(objective, settings))
 
     x, f = enter(objective, region, x0, make_run)

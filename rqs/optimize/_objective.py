@@ -11,10 +11,13 @@ from scipy.optimize import HessianUpdateStrategy
 from . import _arrays
 from ._arrays import EPS, Vector
 from ._differences import POWERS, Differences
-from ._region import Region, clip
-from ._rough import norm, weighted_size
+from ._directional import along
+from ._region import Region
+from ._rough import largest
 from ._secant import MOST_COLUMNS, Secant
 from ._settings import Settings
+
+_NEAR = 100
 
 
 class Objective:
@@ -48,6 +51,7 @@ class Objective:
         self._of_fun: Differences | None = None
         self._of_jac: Differences | None = None
         self._valued: tuple[Vector | None, float] = None, math.nan
+        self._last: Vector | None = None
         self.given_operator: Any = None
         self.precision = self._gradient_precision = EPS
         self.nfev = self.njev = self.nhev = 0
@@ -65,8 +69,7 @@ class Objective:
             return False
         if self._secant is not None:
             self._secant, self._hess = None, "2-point"
-        if self._jac == "2-point":
-            self._jac, self._of_fun = "3-point", None
+        self._centre()
         return True
 
     def rounding(self, x: Vector, f: float) -> float:
@@ -103,6 +106,12 @@ class Objective:
 
     def hessian(self, x: Vector, g: Vector) -> Any:
         """Call this once for each accepted point, in order."""
+        if self._jac == "2-point":
+            # Over a step not much longer than their own, forward differences are mostly bias.
+            near = _NEAR * math.sqrt(self.precision) * max(largest(x), 1.0)
+            if self._last is not None and largest(x - self._last) < near:
+                self._centre()
+            self._last = x
         if self._secant is not None:
             return self._secant.hessian(x, g)
         if self._hess is None:
@@ -113,6 +122,10 @@ class Objective:
         H = self._hess(x.copy(), *self._args)
         self.given_operator = H if _arrays.is_operator(H) else None
         return _arrays.hessian(H, self._n)
+
+    def _centre(self) -> None:
+        if self._jac == "2-point":
+            self._jac, self._of_fun = "3-point", None
 
     def _differences(self, scheme: str, **keywords: Any) -> Differences:
         return Differences(self._n, scheme, self._region.lower, self._region.upper, **keywords)
@@ -137,41 +150,14 @@ class Objective:
     def _differenced(self, x: Vector, g: Vector) -> Any:
         sparsity, scheme = self._settings.hess_sparsity, self._hess
         if sparsity is None and self._n > MOST_COLUMNS:
-            return _arrays.operator(lambda v: self._directional(x, g, v, scheme), self._n)
+            unit = self._gradient_precision ** POWERS[scheme]
+            product = functools.partial(along, self._any_gradient, x, g, scheme, unit, self._region)
+            return _arrays.operator(product, self._n)
         if self._of_jac is None:
             self._of_jac = self._differences(scheme, sparsity=sparsity)
         H = self._of_jac.jacobian(self._any_gradient, x, g, self._gradient_precision) / 2
         with np.errstate(all="ignore"):
             return _arrays.hessian(H + H.T, self._n)
-
-    def _directional(self, x: Vector, g: Vector, v: Vector, scheme: str) -> Any:
-        """Hv, from the gradients at two points whose difference lies along v."""
-        if (length := norm(v)) == 0:
-            return v
-        v, lower, upper = v / length, self._region.lower, self._region.upper
-        # The size of x in the entries that v moves.
-        h = self._gradient_precision ** POWERS[scheme] * max(1.0, weighted_size(x, v))
-        if scheme == "cs":
-            return self._any_gradient(x + 1j * h * v).imag * (length / h)
-        share: Any = 1.0 if scheme == "2-point" else 0.5  # of the distance, that lies ahead of x
-        if lower is None:
-            ahead, behind = x + share * h * v, x - (1 - share) * h * v
-        else:
-            ahead, behind, h = _inside(x, v * (lower < upper), h, share, lower, upper)
-        first, second = (g if np.array_equal(y, x) else self.gradient(y) for y in (ahead, behind))
-        with np.errstate(all="ignore"):
-            return (first - second) * (length / h)
-
-
-def _inside(
-    x: Vector, v: Vector, h: float, share: float, lower: Vector, upper: Vector
-) -> tuple[Vector, Vector, float]:
-    """Two points of the box beside x that differ by h v; and h, which may have to shrink."""
-    moving = v != 0
-    h = float(np.min((upper - lower)[moving] / abs(v[moving]), initial=h))
-    d = h * v
-    behind = clip(x - (1 - share) * d, lower - np.minimum(d, 0), upper - np.maximum(d, 0))
-    return clip(behind + d, lower, upper), clip(behind, lower, upper), h
 
 
 def _as_vector(fun: Callable[..., Any], args: tuple[Any, ...], x: Any) -> Any:

@@ -32,10 +32,7 @@ class Operand:
         if isinstance(H, np.ndarray):
             self._H = _core.Matrix(len(H), len(H), H.reshape(-1))
         elif not callable(H):
-            if H.nnz > _MOST_ENTRIES:
-                raise ValueError(f"a derivative has more than {_MOST_ENTRIES} entries")
-            indices, indptr = (np.asarray(part, np.intc) for part in (H.indices, H.indptr))
-            self._H = _core.Matrix(H.shape[0], H.shape[1], H.data, indices, indptr)
+            self._H = _sparse(H)
 
     def descend(
         self,
@@ -55,3 +52,18 @@ class Operand:
     def is_dominant(self) -> bool:
         """Whether Gershgorin's discs prove the matrix semidefinite."""
         return not callable(self._H) and bool(_core.is_dominant(self._H))
+
+
+def survey(J: Any, r: Vector) -> tuple[Vector, Vector]:
+    """J'r and the norms of the columns of J, which is in C order or CSR."""
+    n = J.shape[1]
+    both: tuple[Vector, Vector]
+    both = _core.survey_columns(J if type(J) is np.ndarray else _sparse(J), r, n)
+    return both
+
+
+def _sparse(S: Any) -> Any:
+    if S.nnz > _MOST_ENTRIES:
+        raise ValueError(f"a derivative has more than {_MOST_ENTRIES} entries")
+    indices, indptr = np.asarray(S.indices, np.intc), np.asarray(S.indptr, np.intc)
+    return _core.Matrix(S.shape[0], S.shape[1], S.data, indices, indptr)

@@ -40,19 +40,19 @@ class Steps:
         self._accuracy = accuracy if self._inexact else 0.0
 
     def step(self, limit: Limit) -> Step:
-        return self._on_face(limit, None)
+        rough = self._rough(limit, None, None, self.model.g, self._accuracy)
+        return rough or self._exact(limit, None, self.model.c)
 
     def corrected(self, step: Step, term: Vector) -> Vector | None:
         """The last step, no longer than it was, with a term added to the model's `c`."""
         return self._corrected(step, term, None)
 
+    def shun(self, step: Step) -> bool:
+        """The step has failed. Returns whether the next will differ, even with the same limit."""
+        return False
+
     def leftmost(self) -> Leftmost:
         return self._leftmost(None)
-
-    def _on_face(self, limit: Limit, free: Mask | None) -> Step:
-        """The step in the free variables alone."""
-        rough = self._rough(limit, free, None, self.model.g, self._accuracy)
-        return rough or self._exact(limit, free, self.model.c)
 
     def _rough(
         self, limit: Limit, free: Mask | None, start: Vector | None, gradient: Vector, tol: float
@@ -87,7 +87,7 @@ class Steps:
 
     def _exact(self, limit: Limit, free: Mask | None, c: Vector) -> Step:
         tol = min(max(self._accuracy, _TIGHTEST), _LOOSEST) if self._accuracy else CURVATURE_TOL
-        return self.model.exact(limit, tol if self._inexact else None, self._most, free, c)
+        return self.model.exact(limit, tol if self._inexact else None, self._most, _some(free), c)
 
     def _corrected(self, step: Step, term: Vector, free: Mask | None) -> Vector | None:
         if not 0 < step.norm < math.inf:
@@ -102,5 +102,9 @@ class Steps:
         assert isinstance(model, Quadratic)
         if model.operand().is_dominant():
             return Leftmost(zero, 0.0)
-        result = model.solve(Limit(1.0), CURVATURE_TOL, None, free, zero)
+        result = model.solve(Limit(1.0), CURVATURE_TOL, None, _some(free), zero)
         return Leftmost(result.x, result.obj, None if result.success else result.message)
+
+
+def _some(free: Mask | None) -> Mask | None:
+    return None if free is None or free.all() else free
