@@ -6,7 +6,8 @@ project(
 
 py = import('python').find_installation(pure: false)
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
-libm = meson.get_compiler('c').find_library('m', required: false)
+cc = meson.get_compiler('c')
+libm = cc.find_library('m', required: false)
 checked = get_option('boundscheck') ? 'True' : 'False'
 
 py.extension_module(
@@ -19,6 +20,9 @@ py.extension_module(
     '-Xwraparound=False',
     '-Xcdivision=True',
   ],
+  # The C standard's mode forbids fused multiply-adds. Numbers are compared by their bits too.
+  c_args: cc.get_supported_arguments('-ffp-contract=fast', '-fno-strict-aliasing', '-fno-math-errno'),
+  include_directories: 'rqs',
   dependencies: [openmp, libm],
   subdir: 'rqs',
   install: true,

@@ -12,7 +12,7 @@ def main() -> None:
     comm, problem = MPI.COMM_WORLD, grid(50, 3, 1.0, 10.0)
     solver = rqs.Solver(problem.H, definite_linear_solver="mumps", method="taylor", comm=comm)
     succeeded(solver.solve(problem.c, 3, problem.sigma))
-    context = solver._system.pencil.factorizer._backend._context
+    context = solver._problems.engines.system().pencil.formulation.factorizer._backend._context
     factors, peak = 8e-6 * context.get_info(_FACTOR_ENTRIES), context.get_info(_MEGABYTES_USED)
     print(f"rank {comm.rank} of {comm.size}: factors {factors:.0f} MB, with workspace {peak} MB")
 

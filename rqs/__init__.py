@@ -11,7 +11,9 @@ if _util.find_spec("rqs._core") is None:
 from ._api import (
     Result,
     Solver,
+    minimize_regularized_least_squares,
     minimize_regularized_quadratic,
+    minimize_trust_region_least_squares,
     minimize_trust_region_quadratic,
     show_config,
 )
@@ -24,7 +26,9 @@ __all__ = [
     "Status",
     "Time",
     "Trial",
+    "minimize_regularized_least_squares",
     "minimize_regularized_quadratic",
+    "minimize_trust_region_least_squares",
     "minimize_trust_region_quadratic",
     "show_config",
 ]

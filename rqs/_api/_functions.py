@@ -1,15 +1,17 @@
-"""The two one-shot calls."""
+"""The one-shot calls."""
 
 from typing import Any
 
-from .._input import regularization, trust_region
-from . import _small
+from .._core import set_workers
+from .._input import DEFAULTS, is_stack
 from ._result import Result
+from ._single import Single
 from ._solver import Solver
+from ._stack import Stack
 
 
 def minimize_regularized_quadratic(
-    H: Any, c: Any, p: float, sigma: float, M: Any = None, A: Any = None, **options: Any
+    H: Any, c: Any, p: Any, sigma: Any, M: Any = None, A: Any = None, **options: Any
 ) -> Result:
     """Find the global minimiser of a regularised quadratic.
 
@@ -115,13 +117,11 @@ def minimize_regularized_quadratic(
     >>> result.success, round(result.fun, 6), result.hard_case
     (True, -0.416667, True)
     """
-    if M is None and A is None and not options and _small.applies(H):
-        return _small.solve(H, c, regularization(p, sigma), lambda H: Solver(H).solve(c, p, sigma))
-    return Solver(H, M, A, **options).solve(c, p, sigma)
+    return _solve(H, c, (p, sigma), M, A, options, False)
 
 
 def minimize_trust_region_quadratic(
-    H: Any, c: Any, radius: float, M: Any = None, A: Any = None, **options: Any
+    H: Any, c: Any, radius: Any, M: Any = None, A: Any = None, **options: Any
 ) -> Result:
     """Find the global minimiser of a quadratic in a trust region.
 
@@ -149,7 +149,85 @@ def minimize_trust_region_quadratic(
     >>> result.x.round(6), result.hits_boundary
     (array([-1. , -0.5]), False)
     """
-    if M is None and A is None and not options and _small.applies(H):
-        target = trust_region(radius)
-        return _small.solve(H, c, target, lambda H: Solver(H).solve_trust_region(c, radius))
-    return Solver(H, M, A, **options).solve_trust_region(c, radius)
+    return _solve(H, c, (radius,), M, A, options, False)
+
+
+def minimize_regularized_least_squares(
+    J: Any, r: Any, p: Any, sigma: Any, M: Any = None, A: Any = None, **options: Any
+) -> Result:
+    """Find the minimiser of a regularised linear least-squares problem.
+
+    Minimises ``||Jx + r||^2/2 + f + (sigma/p) ||x||_M^p`` subject to ``Ax = 0``. The answer does
+    not rest on J'J, whose condition number is the square of that of J.
+
+    Parameters
+    ----------
+    J : array_like, sparse array or LinearOperator, shape (rows, n) or (k, rows, n)
+        Tall or wide, and of any rank. Three dimensions make a stack of k problems.
+    r : array_like, shape (rows,) or (k, rows)
+        The residuals at 0.
+    p, sigma, M, A, **options
+        As for `minimize_regularized_quadratic`.
+
+    Returns
+    -------
+    Result
+        `fun` and `obj` include ``||r||^2/2``, and `decrease` is the fall of `obj` from x = 0.
+
+    See Also
+    --------
+    Solver.from_jacobian : Much faster for a sequence of related problems.
+
+    Examples
+    --------
+    >>> import rqs
+    >>> result = rqs.minimize_regularized_least_squares([[1.0], [1.0]], [-1.0, -2.0], 3, 1.0)
+    >>> result.x.round(6), round(result.obj, 6)
+    (array([1.]), 0.5)
+    """
+    return _solve(J, r, (p, sigma), M, A, options, True)
+
+
+def minimize_trust_region_least_squares(
+    J: Any, r: Any, radius: Any, M: Any = None, A: Any = None, **options: Any
+) -> Result:
+    """Find the minimiser of a linear least-squares problem in a trust region.
+
+    Minimises ``||Jx + r||^2/2 + f`` subject to ``||x||_M <= radius`` and ``Ax = 0``. If many x
+    are minimisers, the one of least M-norm is returned.
+
+    Parameters
+    ----------
+    J, r
+        As for `minimize_regularized_least_squares`.
+    radius, M, A, **options
+        As for `minimize_trust_region_quadratic`, but for `equality_problem`.
+
+    Returns
+    -------
+    Result
+        As from `minimize_regularized_least_squares`, with `hits_boundary`.
+
+    Examples
+    --------
+    >>> import rqs
+    >>> rqs.minimize_trust_region_least_squares([[1.0, 1.0]], [-2.0], radius=10.0).x.round(6)
+    array([1., 1.])
+    """
+    return _solve(J, r, (radius,), M, A, options, True)
+
+
+def _solve(
+    H: Any, c: Any, scalars: tuple[Any, ...], M: Any, A: Any, given: dict[str, Any], fitting: bool
+) -> Result:
+    """A `Solver` adds only locks, copies of stacks, and the agreement of MPI ranks."""
+    if "comm" in given:
+        solver = (Solver.from_jacobian if fitting else Solver)(H, M, A, **given)
+        return solver.solve(c, *scalars) if scalars[1:] else solver.solve_trust_region(c, *scalars)
+    stack = is_stack(H)
+    f = given.pop("f", None) if stack else None
+    options = DEFAULTS.updated(given) if given else DEFAULTS
+    set_workers(options.workers)
+    if stack:
+        return Stack(H, M, A, fitting, False).solve(c, scalars, options, f)
+    return Single(H, M, A, options, fitting).solve(c, scalars, options)

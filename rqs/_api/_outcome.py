@@ -8,11 +8,12 @@ from .._core import Point
 from .._linear import BackendError
 from .._models import Krylov, Taylor, minimize_by_products
 from .._problem import Problem
-from .._runtime import Status, Stop, UserError, stalled, too_large
+from .._runtime import Stop, UserError, stop_for, too_large
 from .._search import Bracket, Verdict, best_point, search
 from ._report import Printer, Reporter
-from ._result import Result, describe
+from ._result import Result, count, describe, fail
 
+TROUBLE = Stop, MemoryError, ArithmeticError, BackendError
 _UNCERTIFIED = "A minimiser was found. Products with H alone cannot prove that it is global."
 _LOOSE = 1e-6  # tolerance above which a Cauchy point could be better than the answer
 
@@ -28,13 +29,8 @@ def solve(problem: Problem) -> Result:
             raise too_large()
     except UserError as error:
         raise error.__cause__ or error from None
-    except Stop as error:
-        stop = error
-    except MemoryError as error:
-        advice = "Free some memory, set space_critical=True, or give H as a LinearOperator."
-        stop = Stop(Status.OUT_OF_MEMORY, f"The solve does not fit in memory ({error}). {advice}")
-    except (ArithmeticError, BackendError):
-        stop = stalled()
+    except TROUBLE as error:
+        stop = stop_for(error)
     if stop is not None:
         problem.memory.broke_down()
         point = _rounded(problem, best_point(problem, verdict.lowest))
@@ -73,18 +69,21 @@ def _rounded(problem: Problem, point: Point) -> Point:
     # Rounding must not carry x out of a trust region.
     shrink = 1 - 2.0**-23 if problem.target.radius else 1.0
     x = (shrink * point.x).astype(np.float32).astype(float)
+    if problem.system.H is None:
+        return point.rounded(x)
     return problem.measure(x, point.y, point.multiplier)
 
 
 def _result(problem: Problem, point: Point, stop: Stop | None) -> Result:
-    system, pole = problem.system, problem.spectrum.pole
+    system, target, given = problem.system, problem.target, problem.system.given
     if system.constraints is not None:
         y = system.constraints.multipliers(point.y)
     else:
-        y = np.zeros(0 if system.given_A is None else system.given_A.shape[0])
-    result = describe(point, y, problem.target, pole, problem.work, problem.options.f, stop)
-    if system.H is None and stop is None:
+        y = np.zeros(0 if given.A is None else given.A.shape[0])
+    scalars = target.p, None if target.sigma else target.radius, problem.spectrum.pole
+    result = count(describe(point, y, *scalars, problem.options.f, given.fitting), problem.work)
+    if stop is not None:
+        return fail(result, stop)
+    if system.H is None:
         result.update(certified=False, message=_UNCERTIFIED)
-    if problem.single:
-        result.update(x=point.x.astype(np.float32), y=y.astype(np.float32))
     return result

@@ -1,11 +1,17 @@
 """The result of a solve."""
 
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._core import Point, Target
-from .._runtime import Status, Stop, Vector, Work
+from .. import _core
+from .._core import Target
+from .._input import Given, Options
+from .._runtime import Status, Stop, Vector, Work, add_times
 
-_CERTIFIED = "The global minimiser was found."
+CERTIFIED = "The global minimiser was found."
 _AT_POLE = 100  # times the slack
 
 
@@ -57,41 +63,73 @@ class Result(OptimizeResult):
     __module__ = "rqs"
 
 
-def describe(
-    point: Point,
-    y: Vector,
-    target: Target,
-    pole: float,
-    work: Work,
-    f: float = 0.0,
-    stop: Stop | None = None,
-) -> Result:
-    success, multiplier = stop is None, point.multiplier
-    at_pole = multiplier > 0 and pole > 0 and multiplier - pole <= _AT_POLE * point.slack
-    result = Result(
-        {
-            "message": stop.message if stop else _CERTIFIED,
-            "success": success,
-            "status": stop.status if stop else Status.SUCCESS,
-            "fun": point.fun + f,
-            "obj": point.obj + f,
-            "x": point.x,
-            "y": y,
-            "multiplier": multiplier,
-            "x_norm": point.norm,
-            "optimality": point.optimality,
-            "certified": success,
-            "hard_case": success and at_pole,
-            "pole": pole,
-            "history": work.history,
-            "nit": work.nit,
-            "factorizations": work.factorizations,
-            "analyses": work.analyses,
-            "max_entries_factors": work.entries,
-            "linear_solver": work.linear_solver,
-            "time": work.time(),
-        }
-    )
-    if target.radius:
-        result["hits_boundary"] = multiplier > 0 or point.norm >= target.radius * (1 - 1e-12)
+# Copying a dictionary is faster than building one.
+_FIELDS = """message success status fun obj x y multiplier x_norm optimality certified hard_case
+    pole history nit factorizations analyses max_entries_factors linear_solver time"""
+_TEMPLATE: dict[str, Any] = dict.fromkeys(_FIELDS.split())
+_TEMPLATE.update(message=CERTIFIED, success=True, status=Status.SUCCESS, certified=True)
+
+
+def describe(point: Any, y: Any, p: Any, radius: Any, pole: Any, f: Any, fitting: bool) -> Result:
+    """A success, without its counts of work. For a stack, the figures are arrays.
+
+    `radius` is None for a regularised problem.
+    """
+    result, multiplier, norm = Result(_TEMPLATE), point.multiplier, point.norm
+    if fitting:
+        result["obj"], result["fun"] = point.misfit + f, point.misfit + f
+        result["decrease"] = 0.0 - point.obj
+    else:
+        result["obj"], result["fun"] = point.obj + f, point.fun + f
+    result["x"], result["y"], result["pole"] = point.x, y, pole
+    result["multiplier"], result["x_norm"] = multiplier, norm
+    result["optimality"] = point.optimality
+    at_pole = multiplier - pole <= _AT_POLE * point.slack
+    result["hard_case"] = at_pole & (multiplier != 0) & (pole != 0)
+    if radius is not None:
+        result["hits_boundary"] = (multiplier != 0) | (norm >= radius * (1 - 1e-12))
+    elif fitting:
+        result["fun"] = result["obj"] + multiplier * norm * (norm / p)
+    return result
+
+
+def count(result: Result, work: Work) -> Result:
+    result.update(history=work.history, nit=work.nit, factorizations=work.factorizations)
+    result.update(analyses=work.analyses, max_entries_factors=work.entries)
+    result.update(linear_solver=work.linear_solver, time=work.time())
+    return result
+
+
+def fail(result: Result, stop: Stop) -> Result:
+    result.update(message=stop.message, status=stop.status)
+    result.update(success=False, certified=False, hard_case=False)
+    return result
+
+
+def resting(given: Given, c: Vector, target: Target, options: Options) -> Result:
+    """x = 0, where there is nothing to solve."""
+    misfit = _core.inner(c, c) / 2 if given.fitting else 0.0
+    figures = dict.fromkeys(["multiplier", "norm", "obj", "fun", "optimality", "slack"], 0.0)
+    point = SimpleNamespace(x=np.zeros(given.n), misfit=misfit, **figures)
+    y = np.zeros(0 if given.A is None else given.A.shape[0])
+    radius = None if target.sigma else target.radius
+    return count(describe(point, y, target.p, radius, 0.0, options.f, given.fitting), Work())
+
+
+def merge_counts(result: Result, earlier: Result) -> Result:
+    """Charge a result with the work of an earlier solve in the same call."""
+    for name in "nit", "factorizations", "analyses":
+        result[name] += earlier[name]
+    result["time"] = add_times(result["time"], earlier["time"])
+    return result
+
+
+def revalue(result: Result, given: Given, c: Vector, target: Target, f: float) -> Result:
+    """Take the objective from x itself, where that of a related problem would cancel."""
+    x, norm, product = result.x, result.x_norm, given.matrix.times(result.x)
+    obj = _core.inner(product if given.fitting else x, c + product / 2)
+    if given.fitting:
+        result["decrease"], obj = -obj, _core.inner(c + product, c + product) / 2
+    penalty = result.multiplier * norm * (norm / target.p) if target.sigma else 0.0
+    result.update(obj=obj + f, fun=obj + penalty + f)
     return result

@@ -1,21 +1,19 @@
 """The reusable solver."""
 
+import copy
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
-
-from .. import _core, _input
-from .._core import Target
-from .._input import DEFAULTS, Options, regularization, trust_region
-from .._problem import KEEP, Problem, System
-from .._runtime import Work, agree, generation, together
-from ._outcome import solve
+from .. import _core
+from .._input import DEFAULTS, KEEP, Options, is_stack
+from .._runtime import agree, generation, together
 from ._result import Result
+from ._single import Single
+from ._stack import Stack
 
 _T = TypeVar("_T")
-_FIXED_OPTIONS = ("triangle", "comm")
+_FIXED_OPTIONS = ("triangle", "comm", "Minv")
 
 
 class Solver:
@@ -31,7 +29,7 @@ class Solver:
         As for `minimize_regularized_quadratic`. They are copied.
     **options
         As for `minimize_regularized_quadratic`. They hold for every solve, and each solve may
-        override all but `triangle` and `comm`.
+        override all but `triangle`, `comm` and `Minv`.
 
     Notes
     -----
@@ -51,13 +49,44 @@ class Solver:
     """
 
     __module__ = "rqs"
+    _problems: Single | Stack
 
     def __init__(self, H: Any, M: Any = None, A: Any = None, **options: Any) -> None:
+        self._begin(H, M, A, options, False)
+
+    @classmethod
+    def from_jacobian(cls, J: Any, M: Any = None, A: Any = None, **options: Any) -> "Solver":
+        """A solver for ``||Jx + r||^2/2`` in place of ``x'Hx/2 + c'x``.
+
+        Its solves take r in place of c, and `update` takes J in place of H.
+
+        Parameters
+        ----------
+        J, M, A, **options
+            As for `minimize_regularized_least_squares`.
+
+        Returns
+        -------
+        Solver
+
+        Examples
+        --------
+        >>> import rqs
+        >>> solver = rqs.Solver.from_jacobian([[1.0, 1.0]])
+        >>> solver.solve_trust_region([-2.0], radius=10.0).x.round(6)
+        array([1., 1.])
+        """
+        solver = cls.__new__(cls)
+        solver._begin(J, M, A, options, True)
+        return solver
+
+    def _begin(self, H: Any, M: Any, A: Any, options: dict[str, Any], fitting: bool) -> None:
         self._lock, self._generation, self._busy = threading.RLock(), generation(), False
         self._comm = DEFAULTS.updated({"comm": options["comm"]}).comm if "comm" in options else None
+        self._fitting = fitting
         self._exclusively(self._start, H, M, A, options)
 
-    def update(self, H: Any = KEEP, M: Any = KEEP, A: Any = KEEP) -> None:
+    def update(self, H: Any = KEEP, M: Any = KEEP, A: Any = KEEP, *, J: Any = KEEP) -> None:
         """Replace any of the matrices. The solver finds out what has changed.
 
         Parameters
@@ -65,10 +94,21 @@ class Solver:
         H, M, A : array_like or sparse array, optional
             Those left out stay as they are. ``M=None`` restores the identity, and ``A=None``
             removes the constraints. If one is refused, none is replaced.
+        J : array_like, sparse array or LinearOperator, optional
+            In place of H, for a solver that `from_jacobian` made.
         """
+        if self._fitting:
+            H, J = J, H
+        if J is not KEEP and J is not None:
+            wanted = (
+                "J=..., since from_jacobian made"
+                if self._fitting
+                else "H: J needs from_jacobian to make"
+            )
+            raise TypeError(f"update takes {wanted} this Solver")
         self._exclusively(self._update, KEEP if H is None else H, M, A)
 
-    def solve(self, c: Any, p: float, sigma: float, **options: Any) -> Result:
+    def solve(self, c: Any, p: Any, sigma: Any, **options: Any) -> Result:
         """Minimise ``x'Hx/2 + c'x + f + (sigma/p) ||x||_M^p`` subject to ``Ax = 0``.
 
         Parameters
@@ -80,9 +120,9 @@ class Solver:
         -------
         Result
         """
-        return self._exclusively(self._solve, c, regularization, (p, sigma), options)
+        return self._exclusively(self._solve, c, (p, sigma), options)
 
-    def solve_trust_region(self, c: Any, radius: float, **options: Any) -> Result:
+    def solve_trust_region(self, c: Any, radius: Any, **options: Any) -> Result:
         """Minimise ``x'Hx/2 + c'x + f`` subject to ``||x||_M <= radius`` and ``Ax = 0``.
 
         Parameters
@@ -94,7 +134,7 @@ class Solver:
         -------
         Result
         """
-        return self._exclusively(self._solve, c, trust_region, (radius,), options)
+        return self._exclusively(self._solve, c, (radius,), options)
 
     def _exclusively(self, action: Callable[..., _T], *arguments: Any) -> _T:
         if self._generation != generation():
@@ -104,59 +144,66 @@ class Solver:
                 raise RuntimeError("a Solver cannot be used from its own callback")
             try:
                 self._busy = True
-                # Overflow is detected from the results, and ends in a status.
-                with np.errstate(all="ignore"):
-                    if self._comm is None:
-                        return action(*arguments)
-                    return self._on_all_ranks(action, *arguments)
+                if self._comm is None:
+                    return action(*arguments)
+                return self._on_all_ranks(action, *arguments)
             finally:
                 self._busy = False
 
     def _on_all_ranks(self, action: Callable[..., _T], *arguments: Any) -> _T:
-        before = getattr(self, "_system", None)
+        before = getattr(self, "_problems", None)
         try:
             with together(self._comm):
                 return action(*arguments)
         except BaseException:
             # The ranks got differently far. They must start the next call from the same state.
             if before is not None:
-                self._system = before
+                self._problems = before
                 before.forget()
             raise
 
     def _recover_from_fork(self) -> None:
         """Another thread of the parent may have held the lock, in the middle of a solve."""
         self._lock, self._generation, self._busy = threading.RLock(), generation(), False
-        self._system.forget()
+        self._problems.forget()
 
     def _start(self, H: Any, M: Any, A: Any, options: dict[str, Any]) -> None:
+        if is_stack(H):
+            self._f = copy.copy(options.pop("f", None))
+            self._problems = Stack(H, M, A, self._fitting, True)
         self._options = DEFAULTS.updated(options)
         _core.set_workers(self._options.workers)
-        self._system = System(H, M, A, self._options, None)
+        if not is_stack(H):
+            self._problems = Single(H, M, A, self._options, self._fitting)
 
     def _update(self, H: Any, M: Any, A: Any) -> None:
+        old = self._problems
+        if H is not KEEP and is_stack(H) != isinstance(old, Stack):
+            raise ValueError("a Solver holds either a stack or one problem; make a new one")
         _core.set_workers(self._options.workers)
-        self._system = System(H, M, A, self._options, self._system)
+        if isinstance(old, Stack):
+            self._problems = Stack(H, M, A, self._fitting, True, old)
+        else:
+            self._problems = Single(H, M, A, self._options, self._fitting, old)
 
-    def _solve(
-        self, c: Any, kind: Callable[..., Target], scalars: tuple[Any, ...], given: dict[str, Any]
-    ) -> Result:
-        work, system, options = Work(), self._system, self._call_options(given)
+    def _solve(self, c: Any, scalars: tuple[Any, ...], given: dict[str, Any]) -> Result:
+        problems = self._problems
+        f = given.pop("f", self._f) if isinstance(problems, Stack) else None
+        options = self._call_options(given) if given else self._options
         _core.set_workers(options.workers)
-        single = _input.is_single(*system.dtypes, getattr(c, "dtype", None))
-        c = _input.vector("c", c, system.n)
-        problem = Problem(system, c, kind(*scalars), options, single, work)
-        try:
-            result = solve(problem)
-        except BaseException:
-            system.forget()
-            raise
+        if isinstance(problems, Stack):
+            return problems.solve(c, scalars, options, f)
+        result = problems.solve(c, scalars, options)
         if self._comm is not None:
             agree(self._comm, (result.status, result.fun))
         return result
 
     def _call_options(self, given: dict[str, Any]) -> Options:
         for name in _FIXED_OPTIONS:
-            if name in given and given[name] != getattr(self._options, name):
+            if name in given and (
+                given[name] is not None
+                if name == "Minv"
+                else given[name] != getattr(self._options, name)
+            ):
                 raise TypeError(f"the option {name!r} must be given when the Solver is made")
         return self._options.updated(given)

@@ -4,35 +4,27 @@ It owns the options, their defaults and every message about a bad argument. The 
 what it gives them.
 """
 
-from ._matrices import (
-    from_scipy,
-    is_operator,
-    is_single,
-    rectangular,
-    require_square,
-    same_matrix,
-    same_pattern,
-    symmetric,
-    to_scipy,
-    transpose,
-    vector,
-)
+from ._given import KEEP, Given, dependence, indefinite_inverse
+from ._matrices import TRIANGLES, from_scipy, is_single, to_scipy
+from ._operator import Operator
 from ._options import DEFAULTS, Options, regularization, trust_region
+from ._stack import Stacked, in_member, is_stack
 
 __all__ = [
     "DEFAULTS",
+    "KEEP",
+    "TRIANGLES",
+    "Given",
+    "Operator",
     "Options",
+    "Stacked",
+    "dependence",
     "from_scipy",
-    "is_operator",
+    "in_member",
+    "indefinite_inverse",
     "is_single",
-    "rectangular",
+    "is_stack",
     "regularization",
-    "require_square",
-    "same_matrix",
-    "same_pattern",
-    "symmetric",
     "to_scipy",
-    "transpose",
     "trust_region",
-    "vector",
 ]

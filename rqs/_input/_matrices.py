@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import _core
-from .._core import Matrix
+from .._core import Matrix, Symmetry
 from .._runtime import Vector
 
 MAX_INDEX = 2**31 - 2  # the kernels and most linear solvers index with 32 bits
-_FAR_FROM_SYMMETRIC = 1e-4  # relative; finite differences in single precision stay below it
+TRIANGLES = {"lower": -1, None: 0, "upper": 1}  # as the kernels number them
 
 
 def is_single(*dtypes: Any) -> bool:
@@ -28,51 +28,62 @@ def is_single(*dtypes: Any) -> bool:
 
 
 def is_operator(H: Any) -> bool:
-    return hasattr(H, "matvec")
+    return hasattr(H, "matvec") or callable(H)
 
 
-def vector(name: str, data: Any, n: int) -> Vector:
-    values = _numbers(name, data.toarray() if sp.issparse(data) else data)
+def vector(name: str, data: Any, n: int, because: str = "H is of order {}") -> Vector:
+    if (plain := _core.plain_vector(data, n)) is not None:
+        return plain
+    values = numbers(name, data)
     if values.shape != (n,):
         if values.size != n or values.shape not in ((), (1, n), (n, 1)):
-            raise ValueError(f"{name} has shape {values.shape}, but H is of order {n}")
+            raise ValueError(f"{name} has shape {values.shape}, but {because.format(n)}")
         values = values.reshape(n)
-    _require_finite(name, values)
+    require_finite(name, values)
     return values
 
 
 def symmetric(name: str, data: Any, triangle: str | None) -> Matrix:
     """H or M, with both triangles."""
-    if is_operator(data):
-        raise TypeError(f"{name} must be a matrix, not a LinearOperator")
+    symmetry, S = _core.plain_symmetric(data, TRIANGLES[triangle])
+    if S is None:
+        _require_entries(name, data)
+        if sp.issparse(data) and data.ndim == 2:
+            require_square(name, data.shape)
+            symmetry, S = _sparse_symmetric(_sparse(name, data), triangle)
+        elif (values := numbers(name, data)).ndim > 1:
+            require_square(name, values.shape)
+            symmetry, S = _core.plain_symmetric(values, TRIANGLES[triangle])
+        else:
+            require_finite(name, values.reshape(-1))
+            n = require_square(name, (values.size,) * 2)
+            symmetry, S = Symmetry.FINE, Matrix(n, n, values.reshape(-1))
+    if symmetry:
+        _complain(name, symmetry)
+    return S
+
+
+def rectangular(name: str, data: Any) -> Matrix:
+    """A or J. One dimension means one row."""
+    if (S := _core.plain_matrix(data)) is not None:
+        return S
+    _require_entries(name, data)
     if sp.issparse(data) and data.ndim == 2:
-        require_square(name, data.shape)
+        _require_indexable(name, sum(data.shape), "rows and columns")
         S = _sparse(name, data)
     else:
-        values = _numbers(name, data.toarray() if sp.issparse(data) else data)
-        n = require_square(name, values.shape if values.ndim > 1 else (values.size,) * 2)
-        S = Matrix(n, n, values.reshape(-1))
-    if not S.is_diagonal and (triangle or not _core.is_symmetric(S)):
-        S = _symmetrize(name, S, triangle)
-    _require_finite(name, S.values)
-    return S
-
-
-def rectangular(name: str, data: Any, n: int) -> Matrix:
-    """A, as a sparse matrix."""
-    if is_operator(data):
-        raise TypeError(f"{name} must be a matrix, not a LinearOperator")
-    if not sp.issparse(data) or data.ndim != 2:
-        values = _numbers(name, data.toarray() if sp.issparse(data) else data)
+        values = numbers(name, data)
         if values.ndim > 2:
             raise ValueError(f"{name} must have one or two dimensions, not {values.ndim}")
-        data = sp.csr_array(np.zeros((0, n)) if values.shape == (0,) else np.atleast_2d(values))
-    if data.shape[1] != n:
-        raise ValueError(f"{name} has {data.shape[1]} columns, but H is of order {n}")
-    _require_indexable(name, data.shape[0] + n, "rows and columns")
-    S = _sparse(name, data)
-    _require_finite(name, S.values)
+        rows, columns = (0, 0) if values.shape == (0,) else np.atleast_2d(values).shape
+        S = _core.dense_matrix(rows, columns, values.reshape(-1))
+    require_finite(name, S.values)
     return S
+
+
+def _require_entries(name: str, data: Any) -> None:
+    if is_operator(data):
+        raise TypeError(f"{name} must be a matrix, not a LinearOperator or a function")
 
 
 def require_square(name: str, shape: tuple[int, ...]) -> int:
@@ -89,10 +100,12 @@ def _require_indexable(name: str, count: int, things: str) -> None:
         raise ValueError(f"{name} has {count} {things}; the limit is {MAX_INDEX}")
 
 
-def _numbers(name: str, data: Any) -> Vector:
+def numbers(name: str, data: Any) -> Vector:
     """A C-ordered copy in double precision."""
     if type(data) is np.ndarray and data.dtype.char == "d":
         return np.array(data, float, order="C")
+    if sp.issparse(data):
+        data = data.toarray()
     if np.ma.is_masked(data):
         raise ValueError(f"{name} has masked entries")
     try:
@@ -112,7 +125,7 @@ def _numbers(name: str, data: Any) -> Vector:
         raise TypeError(f"{name} must hold real numbers: {error}") from error
 
 
-def _require_finite(name: str, values: Vector) -> None:
+def require_finite(name: str, values: Vector) -> None:
     if _core.largest(values) == np.inf:
         raise ValueError(f"{name} holds NaN or inf")
 
@@ -145,7 +158,7 @@ def _sparse(name: str, S: Any) -> Matrix:
         S = _plain(name, S)
     # Twice the entries must fit, since one triangle may be all that is given.
     _require_indexable(name, 2 * len(S.data), "entries, counted twice")
-    values = _numbers(name, S.data)
+    values = numbers(name, S.data)
     if values.ndim != 1:
         raise ValueError(f"{name} has values that are not one-dimensional")
     if S.format == "coo":
@@ -159,7 +172,7 @@ def _sparse(name: str, S: Any) -> Matrix:
         stored = _core.compress(major, minor, _core.expand_pointers(indptr), indices, values)
     if S.format == "csr" or (m == n and _core.is_symmetric(stored)):
         return stored
-    return transpose(stored)
+    return _core.transpose(stored)
 
 
 def _plain(name: str, S: Any) -> Any:
@@ -169,59 +182,43 @@ def _plain(name: str, S: Any) -> Any:
         raise ValueError(f"{name} is not a valid sparse matrix: {error}") from error
 
 
-def transpose(S: Matrix) -> Matrix:
-    m, n = S.shape
-    return _core.compress(n, m, S.indices, _core.expand_pointers(S.indptr), S.values)
-
-
-def _symmetrize(name: str, S: Matrix, triangle: str | None) -> Matrix:
-    n = S.shape[0]
-    if S.is_dense:
-        full = S.values.reshape(n, n)
-        lower, upper = np.tril(full, -1), np.triu(full, 1)
-        weights = _weights(name, S, lower, upper, triangle)
-        half = _weighted(weights[0], lower) + _weighted(weights[1], upper).T
-        result = Matrix(n, n, (half + half.T + np.diag(full.diagonal())).reshape(-1))
-    else:
+def _sparse_symmetric(S: Matrix, triangle: str | None) -> tuple[int, Matrix]:
+    symmetry = Symmetry.FINE
+    if not _core.is_symmetric(S):
         rows, cols = _core.expand_pointers(S.indptr), S.indices
-        weights = _weights(name, S, S.values[rows > cols], S.values[rows < cols], triangle)
+        shares = [float(triangle == "lower"), float(triangle == "upper")] if triangle else [0.5] * 2
         # The diagonal is entered once, and every other entry on both sides.
-        share = np.select([rows > cols, rows < cols], weights, 1.0)
-        rows, cols, values = rows[share > 0], cols[share > 0], (share * S.values)[share > 0]
+        share = np.select([rows > cols, rows < cols], shares, 1.0)
+        lower, upper = S.values[rows > cols].any(), S.values[rows < cols].any()
+        rows, cols, values = (
+            rows[share > 0],
+            cols[share > 0],
+            share[share > 0] * S.values[share > 0],
+        )
         off = rows != cols
         both = np.r_[rows, cols[off]], np.r_[cols, rows[off]], np.r_[values, values[off]]
-        result = _core.compress(n, n, *both)
-    if not triangle:
-        _warn_if_far(name, S, result)
-    return result
+        given, S = S, _core.compress(*S.shape, *both)
+        if not triangle and lower != upper:
+            symmetry = Symmetry.ONLY_LOWER if lower else Symmetry.ONLY_UPPER
+        elif not triangle:
+            gap = abs(to_scipy(given) - to_scipy(S)).max()
+            if gap > _core.FAR_FROM_SYMMETRIC * _core.largest(given.values):
+                symmetry = Symmetry.FAR
+    return Symmetry.NOT_FINITE if _core.largest(S.values) == np.inf else symmetry, S
 
 
-def _weighted(weight: float, part: Vector) -> Vector:
-    """The triangle that is not read may hold anything, NaN included."""
-    return weight * part if weight else np.zeros_like(part)
-
-
-def _weights(
-    name: str, S: Matrix, lower: Vector, upper: Vector, triangle: str | None
-) -> list[float]:
-    """The shares of the lower and the upper triangle in the symmetric matrix."""
-    if triangle:
-        return [float(triangle == "lower"), float(triangle == "upper")]
-    _require_finite(name, S.values)
-    if lower.any() != upper.any():
+def _complain(name: str, symmetry: int) -> None:
+    if symmetry == Symmetry.NOT_FINITE:
+        raise ValueError(f"{name} holds NaN or inf")
+    if symmetry != Symmetry.FAR:
+        side = "lower" if symmetry == Symmetry.ONLY_LOWER else "upper"
         raise ValueError(
-            f"{name} has entries in only its {'lower' if lower.any() else 'upper'} triangle. "
+            f"{name} has entries in only its {side} triangle. "
             'Pass triangle="lower" or triangle="upper" to read that triangle as a symmetric '
             "matrix, or pass the whole matrix."
         )
-    return [0.5, 0.5]
-
-
-def _warn_if_far(name: str, given: Matrix, result: Matrix) -> None:
-    gap = abs(to_scipy(given) - to_scipy(result)).max()
-    if gap > _FAR_FROM_SYMMETRIC * _core.largest(given.values):
-        message = f"{name} is far from symmetric; its symmetric part is used"
-        warnings.warn(message, RuntimeWarning, stacklevel=_caller_level())
+    message = f"{name} is far from symmetric; its symmetric part is used"
+    warnings.warn(message, RuntimeWarning, stacklevel=_caller_level())
 
 
 def _caller_level() -> int:
@@ -233,28 +230,14 @@ def _caller_level() -> int:
 
 
 def to_scipy(S: Matrix) -> Any:
-    """A view of a dense or sparse matrix."""
+    """A view, or for a diagonal matrix a copy."""
     if S.is_dense:
         return S.values.reshape(S.shape)
+    if S.is_diagonal:
+        return sp.diags_array(S.diagonal(), format="csr")
     return sp.csr_array((S.values, S.indices, S.indptr), shape=S.shape)
 
 
 def from_scipy(S: Any) -> Matrix:
     """A sparse matrix that this package made."""
     return _sparse("A", sp.csr_array(S))
-
-
-def same_pattern(S: Matrix | None, T: Matrix | None) -> bool:
-    if S is None or T is None or S is T:
-        return S is T
-    return (
-        (S.shape, S.entries, S.values is None) == (T.shape, T.entries, T.values is None)
-        and np.array_equal(S.indptr, T.indptr)
-        and np.array_equal(S.indices, T.indices)
-    )
-
-
-def same_matrix(S: Matrix | None, T: Matrix | None) -> bool:
-    if S is None or T is None:
-        return S is T
-    return same_pattern(S, T) and np.array_equal(S.values, T.values)

@@ -11,6 +11,8 @@ import numpy as np
 
 from .._core import Target
 from .._runtime import EPS, LINEAR_SOLVERS
+from ._matrices import is_operator, is_single, require_finite
+from ._matrices import numbers as as_numbers
 
 _DOUBLE_TOLERANCE = EPS**0.75
 _SINGLE_TOLERANCE = float(np.finfo(np.float32).eps) ** 0.75
@@ -21,6 +23,10 @@ class Options:
     """See `rqs.minimize_regularized_quadratic` for the meanings."""
 
     f: float = 0.0
+    b: Any = None
+    equality_problem: bool = False
+    Minv: Any = None
+    maxiter: int | None = None
     method: str = "auto"
     stop_normal: float | None = None
     stop_hard: float | None = None
@@ -50,17 +56,17 @@ class Options:
         if not given:
             return self
         new = Options()
-        values = vars(new)
-        values.update(vars(self))
-        # Sorted so that tol comes first and gives way to stop_normal and stop_hard.
-        for name in sorted(given, key="tol".__ne__):
+        values = new.__dict__ = self.__dict__.copy()  # only what differs from the defaults
+        if "tol" in given:  # it gives way to the two that it stands for
+            tol = given["tol"] if given["tol"] is None else _CHECKS["tol"]("tol", given["tol"])
+            values["stop_normal"] = values["stop_hard"] = tol
+        for name, value in given.items():
             if name not in _CHECKS:
                 raise TypeError(_unknown(name))
-            value = given[name]
-            for field in ("stop_normal", "stop_hard") if name == "tol" else (name,):
-                values[field] = (
-                    getattr(Options, field) if value is None else _CHECKS[name](name, value)
-                )
+            if value is None:
+                values.pop(name, None)
+            elif name != "tol":
+                values[name] = _CHECKS[name](name, value)
         if new.lower > new.upper:
             raise ValueError(f"lower ({new.lower}) must not exceed upper ({new.upper})")
         return new
@@ -68,9 +74,22 @@ class Options:
     def tolerances(self, single: bool) -> tuple[float, float]:
         """stop_normal and stop_hard, raised to what double precision can deliver."""
         default = _SINGLE_TOLERANCE if single else _DOUBLE_TOLERANCE
-        normal = default if self.stop_normal is None else self.stop_normal
-        hard = default if self.stop_hard is None else self.stop_hard
-        return max(normal, 64 * EPS), max(hard, 64 * EPS)
+        normal = default if self.stop_normal is None else max(self.stop_normal, 64 * EPS)
+        return normal, default if self.stop_hard is None else max(self.stop_hard, 64 * EPS)
+
+    def want_search(self) -> bool:
+        """Whether they name a method or a linear solver, or ask to hear of each iteration."""
+        return not (
+            self.method == self.definite_linear_solver == self.symmetric_linear_solver == "auto"
+            and self.callback is self.comm is None
+            and not self.disp
+        )
+
+    def factorizations(self) -> int:
+        """The most that one solve may make; negative for no limit."""
+        if self.maxiter is None or 0 <= self.max_factorizations < self.maxiter:
+            return self.max_factorizations
+        return self.maxiter
 
 
 def _unknown(name: str) -> str:
@@ -83,10 +102,10 @@ def real_number(name: str, value: Any, finite: bool = True) -> float:
     if type(value) is not float:
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()
-        if not isinstance(value, numbers.Real):
+        if not isinstance(value, (float, int, numbers.Real)):
             raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
         value = float(value)
-    if math.isnan(value) or (finite and math.isinf(value)):
+    if value - value != 0 and (finite or math.isnan(value)):
         raise ValueError(f"{name} must be finite, not {value}")
     return value
 
@@ -102,8 +121,8 @@ def regularization(p: Any, sigma: Any) -> Target:
 
 def trust_region(radius: Any) -> Target:
     radius = real_number("radius", radius)
-    if radius <= 0:
-        raise ValueError(f"radius must be positive, not {radius}")
+    if radius < 0:
+        raise ValueError(f"radius must be positive or 0, not {radius}")
     return Target(2.0, 0.0, radius)
 
 
@@ -128,6 +147,23 @@ def _integer(low: float = -math.inf, high: float = math.inf) -> Callable[[str, A
         return int(value)
 
     return check
+
+
+def _count(low: float) -> Callable[[str, Any], int]:
+    return lambda name, value: max(min(_integer(low)(name, value), 2**31 - 1), -1)
+
+
+def _array(name: str, value: Any) -> Any:
+    """A copy. Its shape is checked in each solve."""
+    copy = as_numbers(name, value)
+    require_finite(name, copy.reshape(-1))
+    return copy.astype(value.dtype) if is_single(getattr(value, "dtype", None)) else copy
+
+
+def _matrix_or_operator(name: str, value: Any) -> Any:
+    if is_operator(value):
+        return value
+    return value.copy() if hasattr(value, "tocsr") else as_numbers(name, value)
 
 
 def _one_of(*choices: str) -> Callable[[str, Any], str]:
@@ -164,11 +200,15 @@ def _communicator(name: str, value: Any) -> Any:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "f": real_number,
+    "b": _array,
+    "equality_problem": _flag,
+    "Minv": _matrix_or_operator,
+    "maxiter": _count(0),
     "method": _one_of("auto", "taylor"),
     "tol": _between(0, 1),
     "stop_normal": _between(0, 1),
     "stop_hard": _between(0, 1),
-    "max_factorizations": _integer(),
+    "max_factorizations": _count(-math.inf),
     "initial_multiplier": real_number,
     "lower": _bound,
     "upper": _bound,

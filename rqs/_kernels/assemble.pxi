@@ -1,7 +1,7 @@
 # The lower triangle, by columns, of
 #
 #     [ (H + shift M + diag(lift)) * weight   A' ]
-#     [  A                                    0  ]
+#     [  A                          -diag(corner) ]
 #
 # Column j holds the rest of row j of H and M, then row j of A'. Every diagonal entry is stored.
 
@@ -10,6 +10,7 @@ cdef struct Assembly:
     const Rows* M
     const Rows* At
     const double* lift
+    const double* corner
     double shift
     double weight
     Py_ssize_t size
@@ -84,6 +85,7 @@ cdef void dense_fill_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) 
         column = p.out + j * p.size
         memset(column + j, 0, (p.size - j) * sizeof(double))
         if j >= p.H.count:
+            column[j] = -p.corner[j - p.H.count] if p.corner else 0
             continue
         read_row(p.H, j, &row)
         for k in range(position(row.col, row.length, j), row.length):
@@ -103,9 +105,12 @@ cdef class Shifted:
 
     cdef Assembly job
     cdef readonly Matrix H, M, At
-    cdef object lift
+    cdef object lift, corner
 
-    def __init__(self, Matrix H, Matrix M, Matrix At, const double[::1] lift, shift, weight):
+    def __init__(
+        self, Matrix H, Matrix M, Matrix At, const double[::1] lift, shift, weight, corner=None
+    ):
+        self.corner, self.job.corner = corner, data_of(corner)
         self.H, self.M, self.At, self.lift = H, M, At, lift.base
         self.job.H, self.job.M, self.job.At, self.job.lift = &H.rows, &M.rows, rows_of(At), &lift[0]
         self.job.shift, self.job.weight = shift, weight
@@ -155,7 +160,7 @@ cdef class Layout:
         cdef Assembly job = K.job
         cdef Py_ssize_t total = self.H_place.shape[0]
         result = empty(total)
-        result[self.ptr[job.H.count]:] = 0
+        result[self.ptr[job.H.count]:] = 0 if K.corner is None else -K.corner
         cdef double[::1] out = result
         job.ptr, job.out = &self.ptr[0], &out[0]
         job.H_place, job.M_place = &self.H_place[0], &self.M_place[0]

@@ -102,6 +102,11 @@ def gershgorin(Matrix H, Matrix M):
     return t.peak[0], t.peak[1], t.peak[2], t.peak[3]
 
 
+# Each factorized diagonal entry is raised by a few rounding errors of its row, so that a matrix
+# which is semidefinite to rounding has factors, and is not mistaken for a hard case.
+cdef double lift_factor = 2 * DBL_EPSILON
+LIFT = lift_factor
+
 cdef struct Lift:
     const Rows* H
     const double* inverse_root

@@ -75,6 +75,47 @@ def compress(
     return Matrix(count, width, data[:kept], indices[:kept], indptr)
 
 
+def transpose(Matrix S):
+    """Of a sparse matrix."""
+    cdef const Rows* s = &S.rows
+    cdef Py_ssize_t i, k
+    indptr, indices, data = zeros(s.width + 2, np.intc), empty(s.entries, np.intc), empty(s.entries)
+    cdef int[::1] ptr = indptr, col = indices
+    cdef double[::1] val = data
+    with nogil:
+        for k in range(s.entries):
+            ptr[s.col[k] + 2] += 1
+        for i in range(s.width):
+            ptr[i + 2] += ptr[i + 1]
+        for i in range(s.count):
+            for k in range(s.ptr[i], s.ptr[i + 1]):
+                col[ptr[s.col[k] + 1]], val[ptr[s.col[k] + 1]] = <int>i, s.val[k]
+                ptr[s.col[k] + 1] += 1
+    return Matrix(s.width, s.count, data, indices, indptr[:s.width + 1])
+
+
+def unit_rows(Matrix S):
+    """Two factors of each sparse row's length, whose product could overflow, and the scaled rows."""
+    cdef const Rows* s = &S.rows
+    cdef Py_ssize_t i, k
+    peaks, lengths, data = empty(s.count), empty(s.count), empty(s.entries)
+    cdef double[::1] peak = peaks, length = lengths, val = data
+    cdef double most, square
+    with nogil:
+        for i in range(s.count):
+            most = square = 0
+            for k in range(s.ptr[i], s.ptr[i + 1]):
+                most = max(most, fabs(s.val[k]))
+            peak[i] = most = most or 1
+            for k in range(s.ptr[i], s.ptr[i + 1]):
+                val[k] = s.val[k] / most
+                square += val[k] * val[k]
+            length[i] = square = sqrt(max(square, 1.0))
+            for k in range(s.ptr[i], s.ptr[i + 1]):
+                val[k] /= square
+    return peaks, lengths, Matrix(s.count, s.width, data, S.indices, S.indptr)
+
+
 cdef void order_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Rows* S = <const Rows*>job
     cdef Py_ssize_t i, k, faults = 0
@@ -107,27 +148,12 @@ cdef bint mirrors_itself(const Rows* S, int* cursor) noexcept nogil:
     return True
 
 
-cdef void dense_symmetry_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Rows* S = <const Rows*>job
-    cdef Py_ssize_t i, j, n = S.count, faults = 0
-    # Down the columns of a band of rows, so that both sides are read from cache.
-    for j in range(hi):
-        for i in range(max(lo, j + 1), hi):
-            faults += S.val[i * n + j] != S.val[j * n + i]
-    out.sum[0] = faults
-
-
 def is_symmetric(Matrix S):
-    """Whether a sparse or dense matrix equals its transpose, in pattern and in values."""
-    cdef int[::1] cursor
+    """Whether a sparse matrix equals its transpose, in pattern and in values."""
+    cdef int[::1] cursor = S.indptr.copy()
     cdef bint symmetric
-    if S.rows.kind == DENSE:
-        with nogil:
-            symmetric = run(dense_symmetry_task, &S.rows, S.rows.count, S.rows.entries).sum[0] == 0
-    else:
-        cursor = S.indptr.copy()
-        with nogil:
-            symmetric = mirrors_itself(&S.rows, &cursor[0])
+    with nogil:
+        symmetric = mirrors_itself(&S.rows, &cursor[0])
     return symmetric
 
 
@@ -144,3 +170,25 @@ def unpack_lower(Py_ssize_t n, const double[::1] packed):
                 out[i, j] = packed[i * (i + 1) // 2 + j]
                 out[j, i] = out[i, j]
     return result
+
+
+def same_pattern(Matrix S, Matrix T):
+    """Either may be None."""
+    if S is None or T is None or S is T:
+        return S is T
+    cdef const Rows* a = &S.rows
+    cdef const Rows* b = &T.rows
+    if a.kind != b.kind or a.count != b.count or a.width != b.width or a.entries != b.entries:
+        return False
+    return a.kind != SPARSE or a.entries == 0 or (
+        memcmp(a.ptr, b.ptr, a.count * sizeof(int)) == 0
+        and memcmp(a.col, b.col, a.entries * sizeof(int)) == 0
+    )
+
+
+def same_matrix(Matrix S, Matrix T):
+    if S is T or not same_pattern(S, T):
+        return S is T
+    if S.rows.kind == IDENTITY or S.rows.entries == 0:
+        return True
+    return memcmp(S.rows.val, T.rows.val, S.rows.entries * sizeof(double)) == 0

@@ -281,6 +281,19 @@ cdef class Lanczos:
         cdef double norm = solve_reduced(r, r.w)
         return fabs(r.beta[r.k - 1] * r.w[r.k - 1]) * norm
 
+    def residual(self):
+        """That of the last call of `minimize` without factors, relative to the start."""
+        cdef Reduced* r = &self.reduced
+        return 0.0 if self.exhausted else fabs(r.beta[r.k - 1] * (r.z[r.k - 1] / self.length))
+
+    def size(self):
+        """About the largest Ritz value, in magnitude."""
+        return peak_of(self.reduced.alpha, self.steps) + peak_of(self.reduced.beta, self.steps)
+
+    def weights(self):
+        """Those of the vectors in what `combine` gives."""
+        return np.array([self.reduced.z[j] for j in range(self.terms)])
+
     def combine(self):
         """The vector found by the last call of `minimize` or `leftmost`."""
         result = zeros(self.n)

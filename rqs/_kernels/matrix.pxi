@@ -17,6 +17,7 @@ cdef struct Rows:
     const int* ptr
     const int* col
     const double* val
+    bint symmetric  # and dense
 
 cdef struct Row:
     Py_ssize_t length
@@ -63,20 +64,23 @@ cdef inline double diagonal_entry(const Rows* S, Py_ssize_t i) noexcept nogil:
     return S.val[k] if k < S.ptr[i + 1] and S.col[k] == i else 0
 
 
-cdef double long_product(const Row* row, const double* x, double* size) noexcept nogil:
+cdef double long_product(const Row* row, bint full, const double* x, double* size) noexcept nogil:
     """Summed in compensated pieces, so that the error does not grow with the length."""
     cdef double total = 0, lost = 0, piece, term, magnitude = 0
-    cdef Py_ssize_t k, start = 0
+    cdef Py_ssize_t k, stop, start = 0
     while start < row.length:
-        piece = 0
-        for k in range(start, min(start + SHORT_ROW, row.length)):
+        piece, stop = 0, min(start + (4 * SHORT_ROW if full else SHORT_ROW), row.length)
+        if full:
+            piece = sized_dot(row.val + start, x + start, stop - start, &term)
+            magnitude += term
+        for k in range(start, start if full else stop):
             term = row.val[k] * x[row.col[k]]
             piece += term
             magnitude += fabs(term)
         piece -= lost
         term = total + piece
         lost, total = (term - total) - piece, term
-        start += SHORT_ROW
+        start = stop
     size[0] = magnitude
     return total
 
@@ -92,9 +96,11 @@ cdef inline double row_product(
         total = x[i] if S.kind == IDENTITY else S.val[i] * x[i]
         size[0] = fabs(total)
         return total
+    if S.kind == DENSE and S.width <= 4 * SHORT_ROW:
+        return sized_dot(S.val + i * S.width, x, S.width, size)
     read_row(S, i, &row)
     if row.length > SHORT_ROW:
-        return long_product(&row, x, size)
+        return long_product(&row, row.length == S.width, x, size)
     for k in range(row.length):
         term = row.val[k] * x[row.col[k]]
         total += term
@@ -115,7 +121,7 @@ cdef inline void multiply_rows(
             y[i] = S.val[i] * x[i]
     elif S.kind == DENSE:
         for i in range(lo, hi):
-            y[i] = short_dot(S.val + i * S.width, x, S.width)
+            y[i] = wide_dot(S.val + i * S.width, x, S.width)
     else:
         for i in range(lo, hi):
             if S.ptr[i + 1] - S.ptr[i] > SHORT_ROW:
@@ -139,11 +145,11 @@ cdef void multiply_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
 
 
 cdef void multiply(const Rows* S, const double* x, double* y) noexcept nogil:
-    """y = Sx. A dense S must be symmetric."""
+    """y = Sx."""
     cdef Product job = Product(S, x, y)
     cdef int n = <int>S.count, step = 1
     cdef double zero = 0
-    if S.kind == DENSE and n > 16:
+    if S.symmetric and n > 512:
         blas.dsymv(b"L", &n, &ONE, <double*>S.val, &n, <double*>x, &step, &zero, y, &step)
     else:
         run(multiply_task, &job, S.count, S.entries)
@@ -157,10 +163,16 @@ cdef double weigh(const Rows* M, const double* x, double* Mx) noexcept nogil:
 
 
 cdef object COLUMNS = np.arange(1024, dtype=np.intc)
+cdef const int[::1] columns_view = COLUMNS
+
+
+cdef inline Rows dense_rows(Py_ssize_t count, Py_ssize_t width, const double* val) noexcept nogil:
+    """If wider than COLUMNS, these have no column numbers to read."""
+    return Rows(DENSE, count, width, count * width, NULL, &columns_view[0], val, False)
 
 
 cdef class Matrix:
-    """A read-only matrix: the identity, diagonal, sparse by sorted rows, or dense and square.
+    """A read-only matrix: the identity, diagonal, sparse by sorted rows, or dense.
 
     It keeps the arrays that it is given, which nobody may change afterwards.
     """
@@ -183,12 +195,16 @@ cdef class Matrix:
         elif numbers.shape[0] == count:
             self.rows.kind = DIAGONAL
         else:
-            self.rows.kind = DENSE
+            self.rows.kind, self.rows.symmetric = DENSE, True
             indices = COLUMNS if width <= 1024 else np.arange(width, dtype=np.intc)
         if indices is not None and self.rows.entries:
             integers = indices
             self.rows.col = &integers[0]
         self.values, self.indices, self.indptr = values, indices, indptr
+
+    @property
+    def width(self):
+        return self.rows.width
 
     @property
     def shape(self):
@@ -214,6 +230,28 @@ cdef class Matrix:
             multiply(&self.rows, start_of(x), <double*>start_of(y))
         return result
 
+    def with_values(self, values):
+        """The same pattern."""
+        if self.rows.kind == DENSE and not self.rows.symmetric:
+            return dense_matrix(self.rows.count, self.rows.width, values)
+        return Matrix(self.rows.count, self.rows.width, values, self.indices, self.indptr)
+
+    def transposed_times(self, const double[::1] y):
+        """S'y."""
+        result = zeros(self.rows.width)
+        cdef double* x = data_of(result)
+        cdef Py_ssize_t i, k
+        cdef Row row
+        with nogil:
+            for i in range(self.rows.count):
+                read_row(&self.rows, i, &row)
+                if row.length == self.rows.width:
+                    wide_add(x, y[i], row.val, row.length)
+                    continue
+                for k in range(row.length):
+                    x[row.col[k]] += row.val[k] * y[i]
+        return result
+
     def norm(self, const double[::1] x):
         """sqrt(x'Sx), at any scale."""
         cdef double[::1] product
@@ -234,6 +272,17 @@ cdef class Matrix:
             for i in range(self.rows.count):
                 out[i] = diagonal_entry(&self.rows, i)
         return result
+
+
+cpdef Matrix dense_matrix(Py_ssize_t count, Py_ssize_t width, values):
+    """From its rows, one after the other."""
+    cdef Matrix S = Matrix.__new__(Matrix)
+    cdef const int[::1] columns
+    S.rows, S.values, S.indices = dense_rows(count, width, data_of(values)), values, COLUMNS
+    if width > 1024:
+        columns = S.indices = np.arange(width, dtype=np.intc)
+        S.rows.col = &columns[0]
+    return S
 
 
 cdef inline const Rows* rows_of(Matrix S) noexcept:

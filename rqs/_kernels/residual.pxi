@@ -1,5 +1,5 @@
 # The true residual r = (H + shift M)x + A'y + c, measured against the size of its terms,
-# s = |H||x| + shift |M||x| + |A'||y| + |c|. Rounding alone leaves |r| at about eps s.
+# s = |H||x| + |shift| |M||x| + |A'||y| + |c|. Rounding alone leaves |r| at about eps s.
 
 cdef double rounding = 16 * DBL_EPSILON
 ROUNDING = rounding
@@ -11,10 +11,14 @@ cdef struct Terms:
     const double* x
     const double* y
     const double* c
-    const double* Hx  # given in place of H, with the operator's size
+    # Without H: its product, and that product's size and H's diagonal if more than H_norm is known.
+    const double* Hx
+    const double* Hx_size
+    const double* H_diagonal
     double H_norm
+    const double* Mx  # if given, M only stands in for the size of an operator
     const double* lift
-    double* r
+    double* r  # receives r: with `lift`, that of the lifted matrix; without, its significant part
     double shift
     # Sums are taken in these units, so that their squares neither overflow nor vanish.
     double x_unit
@@ -26,16 +30,20 @@ cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
     cdef Terms p = (<Terms*>job)[0]
     cdef Totals t = out[0]
     cdef Py_ssize_t i
-    cdef double h, r, size, part, x, beyond, diagonal
+    cdef double h, c, r, size, part, x, beyond, diagonal
     cdef double per_x = 1 / p.x_unit, per_r = 1 / p.r_unit
     for i in range(lo, hi):
         if p.H:
             h = row_product(p.H, i, p.x, &size)
         else:
             h = p.Hx[i]
-            size = fabs(p.H_norm * p.x[i]) + fabs(h)
-        r = h + p.shift * row_product(p.M, i, p.x, &part) + p.c[i]
-        size += p.shift * part + fabs(p.c[i])
+            size = p.Hx_size[i] if p.Hx_size else fabs(p.H_norm * p.x[i]) + fabs(h)
+        c = p.c[i] if p.c else 0
+        r = row_product(p.M, i, p.x, &part)
+        if p.Mx:
+            r, part = p.Mx[i], part + fabs(p.Mx[i])
+        r = h + p.shift * r + c
+        size += fabs(p.shift) * part + fabs(c)
         if p.At:
             r += row_product(p.At, i, p.y, &part)
             size += part
@@ -46,14 +54,16 @@ cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
             p.r[i] = r if p.lift or fabs(r) > rounding / 2 * size else 0
         x, r, size = p.x[i] * per_x, r * per_r, size * per_r
         t.sum[0] += x * (h * per_r)
-        t.sum[1] += x * (p.c[i] * per_r)
+        t.sum[1] += x * (c * per_r)
         t.sum[2] += fabs(x) * size
         t.sum[3] += r * r
         t.sum[4] += size * size
         beyond = fabs(r) - rounding * size
         if beyond > 0:
-            diagonal = fabs(diagonal_entry(p.H, i)) if p.H else p.H_norm
-            diagonal += p.shift * diagonal_entry(p.M, i)
+            diagonal = p.H_diagonal[i] if p.H_diagonal else p.H_norm
+            if p.H:
+                diagonal = fabs(diagonal_entry(p.H, i))
+            diagonal += fabs(p.shift) * diagonal_entry(p.M, i)
             t.sum[5] += beyond * (beyond * (p.K_unit / diagonal if diagonal > 0 else 1))
             t.sum[6] += beyond * fabs(x)
     out[0] = t
@@ -71,28 +81,12 @@ cdef struct Sums:
     double r_unit
 
 
-cdef double* data_of(array) except? NULL:
-    """The numbers of a vector that the caller keeps alive."""
-    return NULL if array is None else <double*>start_of(array)
-
-
-cdef Sums sum_residual(
-    Matrix H, Matrix M, Matrix At, double shift, double K_norm, double H_norm,
-    const double[::1] x, y, const double[::1] c, Hx, lift, out,
-) except *:
-    """`out` receives r: with `lift`, that of the lifted matrix; without, its significant part."""
-    cdef Terms job
-    cdef Totals t
-    cdef Py_ssize_t n = x.shape[0]
-    job.H, job.M, job.At, job.shift = rows_of(H), &M.rows, rows_of(At), shift
-    job.x, job.y, job.c = &x[0], NULL if At is None else data_of(y), &c[0]
-    job.Hx, job.lift, job.r = data_of(Hx), data_of(lift), data_of(out)
-    job.H_norm = H_norm
-    with nogil:
-        job.x_unit = max(peak_of(job.x, n), DBL_MIN)
-        job.r_unit = max(K_norm * job.x_unit + peak_of(job.c, n), DBL_MIN)
-        job.K_unit = job.r_unit / job.x_unit
-        t = run(residual_task, &job, n, (job.H.entries if job.H else n) + 4 * n)
+cdef Sums sum_residual(Terms* job, double K_norm) noexcept nogil:
+    cdef Py_ssize_t n = job.M.count
+    job.x_unit = max(peak_of(job.x, n), DBL_MIN)
+    job.r_unit = max(K_norm * job.x_unit + peak_of(job.c if job.c else job.Hx_size, n), DBL_MIN)
+    job.K_unit = job.r_unit / job.x_unit
+    cdef Totals t = run(residual_task, job, n, (job.H.entries if job.H else n) + 4 * n)
     cdef double relative = 0 if t.sum[3] == 0 else sqrt(t.sum[3] / t.sum[4])
     if not (isfinite(relative) and isfinite(job.r_unit) and isfinite(job.x_unit)):
         relative = INFINITY
@@ -101,5 +95,41 @@ cdef Sums sum_residual(
 
 def backward_error(Matrix H, Matrix M, Matrix At, double shift, double K_norm, x, y, c, lift, out):
     """|r| / |s| for a linear solve, the largest entry of x, and the scale of s."""
-    cdef Sums sums = sum_residual(H, M, At, shift, K_norm, 0, x, y, c, None, lift, out)
+    cdef Terms job
+    cdef Sums sums
+    memset(&job, 0, sizeof(job))
+    job.H, job.M, job.At, job.shift = &H.rows, &M.rows, rows_of(At), shift
+    job.x, job.y, job.c = data_of(x), data_of(y), data_of(c)
+    job.lift, job.r = data_of(lift), data_of(out)
+    with nogil:
+        sums = sum_residual(&job, K_norm)
     return sums.relative, sums.x_unit, sums.r_unit
+
+
+cdef struct Misfit:
+    # With u = Jx:
+    double uu
+    double ru
+    double square  # |u + r|^2
+
+
+cdef Misfit fit_gradient(
+    const Rows* J, const double* x, const double* r, double* gradient, double* size
+) noexcept nogil:
+    """J'(Jx + r), and |J'|(|J||x| + |r|). Forming J'J or J'r first would lose a near fit."""
+    cdef Misfit sums = Misfit(0, 0, 0)
+    cdef Py_ssize_t i, k
+    cdef double u, e, terms
+    memset(gradient, 0, J.width * sizeof(double))
+    memset(size, 0, J.width * sizeof(double))
+    for i in range(J.count):
+        u = row_product(J, i, x, &terms)
+        e, terms = u + r[i], terms + fabs(r[i])
+        sums.uu, sums.ru, sums.square = sums.uu + u * u, sums.ru + r[i] * u, sums.square + e * e
+        if J.kind == DENSE:
+            sized_add(gradient, e, size, terms, J.val + i * J.width, J.width)
+            continue
+        for k in range(J.ptr[i], J.ptr[i + 1]):
+            gradient[J.col[k]] += J.val[k] * e
+            size[J.col[k]] += fabs(J.val[k]) * terms
+    return sums

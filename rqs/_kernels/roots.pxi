@@ -1,51 +1,8 @@
 # The secular equation ||x(lambda)|| = target(lambda), and the roots of its Taylor approximants
 # (Gould, Robinson and Thorne, Math. Prog. Comp. 2, 2010).
 
-cdef inline bint normal(double value) noexcept nogil:
-    return DBL_MIN <= value <= DBL_MAX
-
-
 cdef inline double midpoint(double lo, double hi) noexcept nogil:
     return sqrt(max(lo, DBL_MIN)) * sqrt(min(hi, DBL_MAX))
-
-
-@cython.final
-cdef class Target:
-    """The norm that the minimiser has if its multiplier is lambda.
-
-    That is (lambda / sigma)^(1 / (p - 2)), or with `radius` > 0 the radius.
-    """
-
-    cdef readonly double p, sigma, radius, power
-
-    def __init__(self, double p, double sigma, double radius):
-        self.p, self.sigma, self.radius = p, sigma, radius
-        self.power = 0 if radius else 1 / (p - 2)
-
-    cpdef double norm(self, double multiplier) noexcept nogil:
-        if self.radius:
-            return self.radius
-        if normal(multiplier / self.sigma):
-            return pow(multiplier / self.sigma, self.power)
-        return exp(self.power * (log(multiplier) - log(self.sigma)))
-
-    cpdef double multiplier(self, double norm) noexcept nogil:
-        """sigma norm^(p - 2). A trust region has no such relation."""
-        cdef double factor = pow(norm, self.p - 2)
-        if normal(factor):
-            return self.sigma * factor
-        return exp(log(self.sigma) + (self.p - 2) * log(norm))
-
-    cpdef double excess(self, double norm, double multiplier) noexcept nogil:
-        """log(norm / target): positive to the left of the root."""
-        if norm == 0:
-            return -INFINITY
-        cdef double goal = self.norm(multiplier)
-        if normal(goal) and normal(norm / goal):
-            return log(norm / goal)
-        if self.radius:
-            return log(norm) - log(self.radius)
-        return log(norm) - self.power * (log(multiplier) - log(self.sigma))
 
 
 cdef struct Taylor:
@@ -72,7 +29,7 @@ cdef Taylor approximant(
     return t
 
 
-cdef double misfit(const Taylor* t, Target target, double point, double* slope) noexcept nogil:
+cdef double misfit(const Taylor* t, const Goal* goal, double point, double* slope) noexcept nogil:
     """log(approximant / target) at a multiplier, with its derivative in log(multiplier)."""
     cdef double s = t.rate * (point - t.shift)
     cdef double value = 1 + s * (t.a1 + s * (t.a2 + s * t.a3))
@@ -80,17 +37,22 @@ cdef double misfit(const Taylor* t, Target target, double point, double* slope) 
     if not 0 < value < INFINITY:
         return copysign(INFINITY, -s)
     slope[0] = (t.a1 + s * (2 * t.a2 + 3 * s * t.a3)) / (t.beta * value)
-    slope[0] = slope[0] * t.rate * point - target.power
-    return target.excess(t.norm, point) + log(value) / t.beta
+    if goal.offset:
+        value = t.norm * pow(value, 1 / t.beta)
+        slope[0] *= (value / with_offset(goal, value)) ** 2
+    slope[0] = slope[0] * t.rate * point - goal.power
+    if goal.offset:
+        return goal_excess(goal, value, point)
+    return goal_excess(goal, t.norm, point) + log(value) / t.beta
 
 
-cdef double approximant_root(Taylor t, Target target) noexcept nogil:
+cdef double approximant_root(Taylor t, const Goal* goal) noexcept nogil:
     """Newton's method in log(lambda) within a bracket: lambda may be of any size."""
     cdef double slope, value, new, lo = 0, hi = INFINITY, point = t.shift
-    if target.radius and misfit(&t, target, 0, &slope) <= 0:
+    if goal.radius and misfit(&t, goal, 0, &slope) <= 0:
         return 0
     for _ in range(200):
-        value = misfit(&t, target, point, &slope)
+        value = misfit(&t, goal, point, &slope)
         if value > 0:
             lo = point
         else:
@@ -115,28 +77,18 @@ def taylor_root(
     rate = m_1, q2 = m_2 / m_1^2 and q3 = m_3 / m_1^3. Each power of the norm used here has
     Taylor approximants that underestimate the norm on the side where the root lies.
     """
+    cdef const Goal* goal = &target.goal
     cdef double best
     with nogil:
-        best = approximant_root(approximant(shift, norm, rate, q2, q3, -1, 1), target)
+        best = approximant_root(approximant(shift, norm, rate, q2, q3, -1, 1), goal)
         if target.excess(norm, shift) < 0 and degree >= 2:
             best = max(
-                best, approximant_root(approximant(shift, norm, rate, q2, q3, -2.0 / 3, 2), target)
+                best, approximant_root(approximant(shift, norm, rate, q2, q3, -2.0 / 3, 2), goal)
             )
         if degree >= 3:
-            best = max(best, approximant_root(approximant(shift, norm, rate, q2, q3, 2, 3), target))
+            best = max(best, approximant_root(approximant(shift, norm, rate, q2, q3, 2, 3), goal))
         if degree >= 3 and target.excess(norm, shift) > 0:
             best = max(
-                best, approximant_root(approximant(shift, norm, rate, q2, q3, -0.4, 3), target)
+                best, approximant_root(approximant(shift, norm, rate, q2, q3, -0.4, 3), goal)
             )
     return best
-
-
-cpdef double smaller_root(double b, double c) noexcept nogil:
-    """The root of s^2 - 2 b s + c nearer to 0; inf if there is none."""
-    cdef double unit = max(fabs(b), 1.0)
-    cdef double discriminant = (b / unit) * (b / unit) - c / unit / unit
-    if c == 0:
-        return 0
-    if not discriminant >= 0:
-        return INFINITY
-    return c / (b + copysign(unit * sqrt(discriminant), b))

@@ -117,6 +117,8 @@ cdef double first_definite(Reduced* r, double floor) noexcept nogil:
 cdef void reach_target(Reduced* r, Target target, Root* root, double excess) noexcept nogil:
     """Near a pole no double gives the right norm: move along the eigenvector instead."""
     cdef double step, growth, miss = fabs(excess) / root.rate, ratio = exp(-excess)
+    if target.offset:
+        ratio = target.norm(root.multiplier) / root.norm
     if not target.radius:
         miss = fabs(target.multiplier(root.norm) - root.multiplier)
     for _ in range(4):
@@ -169,7 +171,7 @@ cdef Root solve_secular(
         if not rising:
             right = point
         new = max(least, approximant_root(approximant(point, root.norm, root.rate, 1, 1, -1, 1),
-                                          target))
+                                          &target.goal))
         if fabs(new - point) <= DBL_EPSILON * point:
             break
         point = new

@@ -67,6 +67,8 @@ cdef void scale_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexc
 
 cdef double dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
     cdef Pair job = Pair(x, <double*>y, 1, 1)
+    if n <= CHUNK:
+        return short_dot(x, y, n)
     return run(dot_task, &job, n, n).sum[0]
 
 
@@ -121,3 +123,16 @@ def largest(const double[::1] x):
     with nogil:
         value = peak_of(start_of(x), x.shape[0])
     return value
+
+
+cdef double* data_of(array) except? NULL:
+    """The numbers of a C-ordered array of doubles, which the caller keeps alive."""
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef bint doubles = view.itemsize == sizeof(double)
+    PyBuffer_Release(&view)
+    if not doubles:
+        raise TypeError("the kernels take doubles")
+    return <double*>view.buf

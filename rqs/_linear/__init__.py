@@ -5,8 +5,17 @@ It owns the analysis and the factors of a matrix, and the choice of the library 
 
 from ._backend import BackendError
 from ._choice import available
-from ._costs import CALL, GOOD_SHIFT, SOLVES_AFTER, Costs, forward_step
-from ._factorizer import Factorizer, settings
+from ._costs import (
+    CALL,
+    GOOD_SHIFT,
+    SOLVES_AFTER,
+    Costs,
+    forward_step,
+    members_at_once,
+    suits_dense_engine,
+    with_schur_complement,
+)
+from ._factorizer import Factorizer, Settings, settings
 from ._structure import Structure
 
 __all__ = [
@@ -16,8 +25,12 @@ __all__ = [
     "BackendError",
     "Costs",
     "Factorizer",
+    "Settings",
     "Structure",
     "available",
     "forward_step",
+    "members_at_once",
     "settings",
+    "suits_dense_engine",
+    "with_schur_complement",
 ]

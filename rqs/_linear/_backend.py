@@ -57,6 +57,10 @@ class Backend(abc.ABC):
         Returns -1 if the matrix is singular, or if Cholesky's method finds it indefinite.
         """
 
+    def growth(self) -> Vector:
+        """The diagonal of |L||D||L'|, which bounds the rounding of factors without pivoting."""
+        raise NotImplementedError
+
     @abc.abstractmethod
     def solve(self, b: Vector) -> Vector:
         """Solve with the last factors. May overwrite b."""

@@ -14,6 +14,13 @@ SOLVES_AFTER = 5  # Lanczos steps that follow a factorization at a good shift
 GOOD_SHIFT = 1e-3  # error of a Lanczos model at which its multiplier is right to about six digits
 _REFINED_SOLVE = 2  # solves
 _CALLS_TO_FACTORIZE, _CALLS_TO_FINISH = 10, 40
+# The dense engine's reduction costs about four Cholesky factorizations. The search needs one or
+# two, but also a hundred rounds of calls, and more with A.
+_DENSE_ORDER, _SMALL_ORDER = 500, 100
+_SMALL_FIT = 1e7  # flops of a QR factorization
+_DENSE_ROWS = 1e6  # entries of A
+_NEARLY_FULL = 0.3
+_RUN = 1e8  # flops
 
 
 class Costs(NamedTuple):
@@ -28,6 +35,11 @@ class Costs(NamedTuple):
     @property
     def new_factors(self) -> float:
         return self.factorize + _CALLS_TO_FACTORIZE * CALL
+
+    @property
+    def whole(self) -> float:
+        """A cold solve that is of middling difficulty."""
+        return self.analyse + 2 * (self.factorize + self.finish)
 
     @property
     def finish(self) -> float:
@@ -46,3 +58,26 @@ def multifrontal(structure: Structure) -> Costs:
     """LDL' with pivoting."""
     n, stored, entries = structure.size, structure.stored, structure.entries
     return Costs(550 * stored, structure.flops / 7 + 20 * entries + 1200 * n, 6 * entries + 170 * n)
+
+
+def suits_dense_engine(rows: int, n: int, entries: int, m: int, fitting: bool) -> bool:
+    """Whether reducing H or J as a full matrix is cheaper than the search. A has m rows."""
+    if m * n > _DENSE_ROWS:
+        return False
+    full = entries > _NEARLY_FULL * rows * n
+    if fitting:
+        return full or (n <= _SMALL_ORDER and rows * n * n <= _SMALL_FIT)
+    return n <= (_DENSE_ORDER if full else 2 * _SMALL_ORDER if m else _SMALL_ORDER)
+
+
+def members_at_once(rows: int, n: int, m: int, fitting: bool) -> int:
+    """How many members of a stack one thread solves in some 20 ms; 0 if they are for the search."""
+    if not suits_dense_engine(rows, n, rows * n, m, fitting):
+        return 0
+    return 1 + int(_RUN / ((rows + m) * n * (n + 100) + 5000))
+
+
+def with_schur_complement(base: Costs, rows: int, n: int) -> Costs:
+    """Each full row costs a solve in each factorization, and two dense products in each solve."""
+    factorize = base.factorize + rows * (base.solve + CALL + rows * n / 20)
+    return Costs(base.analyse, factorize, base.solve + rows * n + CALL)

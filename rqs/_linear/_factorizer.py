@@ -45,16 +45,15 @@ def settings(options: Options, constrained: bool) -> Settings:
 
 
 class Factorizer:
-    def __init__(self, structure: Structure, options: Options) -> None:
-        self._structure, self._options = structure, options
-        name = named_solver(options, structure.constraints > 0)
+    def __init__(self, structure: Structure, options: Options, name: str = "auto") -> None:
+        self.structure, self._options = structure, options
         self._others = candidates(structure) if name == "auto" else iter([name])
-        self.name = next(self._others)
+        self.name = next(self._others, "")  # none, if no solver that pivots is there
         self._backend: Backend | None = None
 
     def costs(self) -> Costs:
         """With no cost for an analysis that is done."""
-        costs = load(self.name).costs(self._structure)
+        costs = load(self.name).costs(self.structure)
         return costs if self._backend is None else costs._replace(analyse=0)
 
     def demote(self) -> bool:
@@ -64,11 +63,11 @@ class Factorizer:
         self.name, self._backend = name, None
         return True
 
-    def factorize(self, K: Shifted, work: Work) -> bool:
-        """Whether H + shift M is definite on the null space of A."""
+    def factorize(self, K: Shifted, work: Work) -> int:
+        """The number of negative eigenvalues; -1 if one is zero, or Cholesky's method fails."""
         while True:
             try:
-                return self._attempt(K, work) == self._structure.constraints
+                return self._attempt(K, work)
             except BackendError as error:
                 analysed, name = self._backend is not None, self.name
                 if not self.demote():
@@ -83,7 +82,7 @@ class Factorizer:
         work.lap()
         if self._backend is None:
             work.analysed()
-            self._backend = load(self.name)(K, self._structure, self._options)
+            self._backend = load(self.name)(K, self.structure, self._options)
             work.lap("analyse")
         self._backend.assemble(K)
         work.lap("assemble")
@@ -92,6 +91,10 @@ class Factorizer:
         work.lap("factorize")
         work.chose(self.name, self._backend.entries)
         return negative
+
+    def growth(self) -> Vector:
+        assert self._backend is not None
+        return self._backend.growth()
 
     def solve(self, b: Vector, work: Work) -> Vector:
         assert self._backend is not None

@@ -1,12 +1,13 @@
 """FERAL: multifrontal LDL' with pivoting, for heavy fill and for KKT matrices."""
 
-import ctypes
+from typing import Any
 
 import feral
 import numpy as np
 
-from .._runtime import Vector, generation, headroom, may_use_every_core, require_memory
+from .._runtime import Vector, headroom, may_use_every_core, require_memory
 from ._backend import Backend, BackendError
+from ._confined import Confined
 from ._costs import multifrontal
 from ._structure import Structure
 
@@ -32,13 +33,18 @@ class Feral(Backend):
         self._matrix = feral.CscMatrix(structure.size, indptr, indices, np.ones(len(indices)))
         if self._bytes(_ESTIMATE_ERROR * structure.entries) > headroom():
             self._require_memory(feral.analyze(self._matrix, ordering="amf").factor_nnz_estimate)
-        threaded = structure.flops > _THREADED_FLOPS
-        self._generation = generation()
-        self._solver = feral.Solver(
+        self._solver: Confined | None = None
+
+    def _new_solver(self) -> None:
+        threaded = self.structure.flops > _THREADED_FLOPS
+        solver = feral.Solver(
             parallel=threaded and may_use_every_core(self.options.workers),
             pivot_threshold=self.options.pivot_tol,
             ordering="amf",  # its nested dissection takes minutes on a matrix with a full row
+            # Without a matching, a graded diagonal beside a full row delays pivots without bound.
+            scaling="mc64" if self.structure.constraints else "auto",
         )
+        self._solver = Confined(solver)
 
     def _bytes(self, entries: float) -> float:
         return _BYTES_PER_ENTRY * entries + _BYTES_PER_UNKNOWN * self.structure.size
@@ -47,33 +53,39 @@ class Feral(Backend):
         """Rust aborts the process when an allocation fails, so look first."""
         require_memory(self._bytes(entries))
 
-    def factorize(self) -> int:
-        self._matrix.set_values(self.values)
+    def _call(self, method: str, argument: Any) -> Any:
+        """No variable may hold the solver: a traceback could carry it to another thread."""
+        assert self._solver is not None
         try:
-            status, inertia = self._solver.factor(self._matrix)
+            return getattr(self._solver.get(), method)(argument)
         except feral.SingularError:
-            return -1
+            return None
         except BaseException as error:
             # A panic in Rust arrives as an exception outside the Exception hierarchy.
             if isinstance(error, feral.FeralError) or type(error).__name__ == "PanicException":
                 raise BackendError(str(error)) from error
             raise
+
+    def factorize(self) -> int:
+        if self._solver is None or self._solver.get() is None:
+            self._new_solver()
+        assert self._solver is not None
+        self._matrix.set_values(self.values)
+        if (outcome := self._call("factor", self._matrix)) is None:
+            return -1
+        status, inertia = outcome
         if status == feral.FactorStatus.NUMERIC_FAILURE:
             raise BackendError("numeric failure")
-        self.entries = self._solver.factor_nnz or 0
+        self.entries = self._solver.get().factor_nnz or 0
         return -1 if status != feral.FactorStatus.SUCCESS or inertia.n_zero else inertia.n_neg
 
     def solve(self, b: Vector) -> Vector:
-        try:
-            x: Vector = self._solver.solve(b)
-        except feral.FeralError as error:
-            raise BackendError(str(error)) from error
+        if self._solver is None or self._solver.get() is None:
+            self.factorize()  # another thread made the factors, and only it may use them
+        x: Vector | None = self._call("solve", b)
+        if x is None:
+            raise BackendError("singular factors")
         return x
-
-    def __del__(self) -> None:
-        # In a forked child the pool's threads do not exist, and its locks may be held: leak it.
-        if hasattr(self, "_solver") and self._generation != generation():
-            ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._solver))
 
 
 BACKEND = Feral

@@ -1,4 +1,6 @@
-"""QDLDL: LDL' without pivoting, for definite matrices with little fill."""
+"""QDLDL: LDL' without pivoting, for definite or regularised matrices with little fill."""
+
+from typing import Any
 
 import numpy as np
 import qdldl
@@ -24,7 +26,7 @@ class Qdldl(Backend):
 
     @staticmethod
     def stands_in(structure: Structure) -> bool:
-        return structure.intensity > _LITTLE_FILL and not structure.dense
+        return not structure.dense
 
     def analyse(self) -> None:
         # qdldl wants the upper triangle. Reading the lower one backwards gives that of the
@@ -33,6 +35,7 @@ class Qdldl(Backend):
         pattern = (np.zeros(len(indices)), n - 1 - indices[::-1], indptr[-1] - indptr[::-1])
         self._upper = sp.csc_matrix(pattern, shape=(n, n))
         self._solver: qdldl.Solver | None = None
+        self._factors: Any = None
 
     def factorize(self) -> int:
         self._upper.data[:] = self.values[::-1]
@@ -41,9 +44,19 @@ class Qdldl(Backend):
         else:
             self._solver.update(self._upper, upper=True)
         # update() stops at a zero pivot in silence, and negative ones are no error to it.
-        L, D, _ = self._solver.factors()
+        L, D, _ = factors = self._solver.factors()
         self.entries = L.nnz + len(D)
-        return 0 if (D > 0).all() else -1
+        if not self.structure.constraints:
+            return 0 if (D > 0).all() else -1
+        self._factors = factors
+        return int((D < 0).sum()) if (abs(D) > 0).all() else -1
+
+    def growth(self) -> Vector:
+        (L, D, order), self._factors = self._factors, None
+        L.data **= 2
+        growth = np.empty(len(D))
+        growth[order] = L @ abs(D) + abs(D)
+        return growth[::-1]
 
     def _first_factors(self) -> qdldl.Solver:
         try:

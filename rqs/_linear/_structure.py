@@ -13,6 +13,10 @@ _NEARLY_FULL = 0.3
 _SUPERNODAL = 120
 
 
+def _stored(H: Matrix, M: Matrix, A: Matrix | None) -> int:
+    return (max(H.entries, M.entries) + H.width) // 2 + (0 if A is None else A.entries)
+
+
 class Structure:
     """The pattern of the KKT matrix of H, M and A, or of H + M if A is None."""
 
@@ -20,11 +24,7 @@ class Structure:
         n = H.shape[0]
         self.constraints = 0 if A is None else A.shape[0]
         self.size = size = n + self.constraints
-        self.stored = (max(H.entries, M.entries) + n) // 2 + (0 if A is None else A.entries)
-        self.dense = (
-            size <= (_SMALL if A is None else _SMALL_KKT)
-            or 2 * self.stored > _NEARLY_FULL * size * size
-        )
+        self.stored, self.dense = _stored(H, M, A), self.is_small(H, M, A)
         self.narrow = False
         self.entries, self.flops = size * (size + 1) / 2, size**3 / 3
         if self.dense:
@@ -41,6 +41,13 @@ class Structure:
         fill = min(size * s, 3 * size * math.log2(s) + 8 * s * s)
         self.entries = min(self.entries, self.stored + fill)
         self.flops = min(self.flops, 20 * s * max(size / 4, s * s))
+
+    @staticmethod
+    def is_small(H: Matrix, M: Matrix, A: Matrix | None) -> bool:
+        """Whether the matrix is so small, or so nearly full, that dense factors are fastest."""
+        size = H.width + (0 if A is None else A.shape[0])
+        small = size <= (_SMALL if A is None else _SMALL_KKT)
+        return small or 2 * _stored(H, M, A) > _NEARLY_FULL * size * size
 
     @property
     def intensity(self) -> float:

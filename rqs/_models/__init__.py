@@ -4,7 +4,7 @@ They own nothing that outlasts a solve: what they learn, they tell the layers be
 """
 
 from ._krylov import Krylov
-from ._matrix_free import minimize_by_products
+from ._matrix_free import ROUGH, minimize_by_products
 from ._taylor import Taylor
 
-__all__ = ["Krylov", "Taylor", "minimize_by_products"]
+__all__ = ["ROUGH", "Krylov", "Taylor", "minimize_by_products"]

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._core import Lanczos, Point
 from .._linear import GOOD_SHIFT, forward_step
-from .._problem import Problem
+from .._pencil import FitPencil
+from .._problem import Metric, Problem
 from .._search import Bracket, Verdict
 from ._comparison import definite_from
 from ._lanczos import Fit, capacity, converge
@@ -20,15 +21,19 @@ _LOST_IN_PROJECTION = 1e-6
 
 
 def forward_space(problem: Problem, start: np.ndarray) -> Lanczos:
-    system = problem.system
-    project = system.metric.project if problem.m else None
-    if system.H is not None:
-        return Lanczos(system.H, system.M, start, capacity(problem), None, project)
-
-    def operator(v: np.ndarray) -> np.ndarray:
-        return system.metric.solve(system.times(v))[0]
-
-    return Lanczos(operator, system.M, start, capacity(problem), None, project)
+    system, metric = problem.system, problem.system.metric
+    assert isinstance(metric, Metric)
+    project = metric.project if problem.m else None
+    if isinstance(pencil := problem.pencil, FitPencil) and not pencil.is_whole:
+        return Lanczos(
+            lambda v: metric.solve(system.times(v))[0],
+            system.M,
+            start,
+            capacity(problem),
+            None,
+            project,
+        )
+    return Lanczos(pencil.H, system.M, start, capacity(problem), None, project)
 
 
 def with_multipliers(problem: Problem, x: np.ndarray, multiplier: float) -> Point:

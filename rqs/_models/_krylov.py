@@ -34,7 +34,7 @@ class Krylov:
             if memory.model is None:
                 return self.improve(pencil.shift)
             return self._use_factors(pencil.shift, memory.model)
-        proposal = self._without_factors() if is_cheap(problem.M, pencil.A) else None
+        proposal = self._without_factors() if is_cheap(problem.M, problem.system.A) else None
         if self._verdict.answer() or self._verdict.certifying_shift():
             return proposal
         self._bracket.estimate()

@@ -15,8 +15,8 @@ _CANCELLATION = 1e-12
 
 def shifted_minimizer(problem: Problem, shift: float) -> tuple[Vector, Vector, float]:
     """x(shift), its y and its norm."""
-    pencil, c = problem.pencil, problem.c
-    x, y = pencil.refined_solve(-c)
+    pencil = problem.pencil
+    x, y = pencil.minimizer(problem.given)
     if pencil.m and (pencil.m == pencil.n or _is_noise(problem, x, y)):
         x = np.zeros(pencil.n)
     norm = problem.M.norm(x)
@@ -26,12 +26,12 @@ def shifted_minimizer(problem: Problem, shift: float) -> tuple[Vector, Vector, f
 
 def _is_noise(problem: Problem, x: Vector, y: Vector) -> bool:
     """Whether c lies in the row space of A to rounding, so that x should be zero."""
-    assert problem.pencil.At is not None
+    assert problem.system.rows is not None
     c, size = problem.c, _core.largest(x)
     if not 0 < size < math.inf or problem.origin(y).error:
         return False
     direction = x / size
-    slope = _core.inner(direction, c + problem.pencil.At.times(y))
+    slope = _core.inner(direction, c + problem.system.rows.At.times(y))
     return abs(slope) <= 4 * ROUNDING * _core.inner(abs(direction), abs(c))
 
 
@@ -52,25 +52,21 @@ def slide(problem: Problem, x: Vector, y: Vector, multiplier: float, along: Vect
     if not 0 < length < math.inf:
         return problem.evaluate(x, y, multiplier)
     w = w / length
-    # |x - s unit w|^2 = goal^2 (1 + 2 growth s), with the target linear in the multiplier.
-    per_step = unit / norm / length if along is None else 0.0
-    growth = target.power * per_step / multiplier if multiplier else 0.0
-    norm, goal = norm / unit, goal / unit
-    half = _core.inner(x / unit, M.times(w)) + goal * goal * growth
-    s = _core.smaller_root(half, (norm - goal) * (norm + goal))
-    if not math.isfinite(s):
+    pace = 1 / norm / length if along is None else 0.0
+    t = target.step(multiplier, norm, _core.inner(x, M.times(w)), pace)
+    if not math.isfinite(t):
         return problem.evaluate(x, y, multiplier)
-    moved = multiplier + s * per_step
+    moved = multiplier + t * pace
     if moved < 0:
-        s, moved = -multiplier / per_step, 0.0
-    return problem.evaluate(x - (s * unit) * w, y - (s * unit / length) * y_w, moved)
+        t, moved = -multiplier / pace, 0.0
+    return problem.evaluate(x - t * w, y - (t / length) * y_w, moved)
 
 
 def polish(problem: Problem, point: Point) -> Point:
     """One step of Newton's method on the optimality conditions, with the factors in hand."""
     pencil, r = problem.pencil, np.empty(len(point.x))
     problem.measure(point.x, point.y, point.multiplier, r)
-    dx, dy = pencil.solve(-r, None if pencil.A is None else -pencil.A.times(point.x))
+    dx, dy = pencil.solve(-r, pencil.rows and -pencil.rows.A.times(point.x))
     return slide(problem, point.x + dx, point.y + dy, point.multiplier, None)
 
 

@@ -3,7 +3,9 @@
 It owns the factors in hand, and in `Spectrum` all that is known of the pole and of definiteness.
 """
 
-from ._pencil import LIFT, Pencil
+from ._fit import FitPencil
+from ._formulation import Rows
+from ._pencil import Pencil
 from ._spectrum import Spectrum
 
-__all__ = ["LIFT", "Pencil", "Spectrum"]
+__all__ = ["FitPencil", "Pencil", "Rows", "Spectrum"]

@@ -38,6 +38,12 @@ class Spectrum:
         """Products have shown that an operator is about this large."""
         self.H_norm = norm
 
+    def is_gram(self, unseen: float) -> None:
+        """H is J'J, and so semidefinite. Rows that its entries lack add up to `unseen` to it."""
+        self._from_entries = 0.0, 0.0
+        self.H_norm, self.H_max = self.H_norm + unseen, self.H_max + unseen
+        self.reset()
+
     def doubt_pole(self, sure: float) -> None:
         """Rounding may have raised the pole beyond this."""
         self.pole = min(sure, self.definite)

@@ -4,8 +4,9 @@ It owns the independent rows of A, the M-norm, and in `Memory` all that a solve 
 """
 
 from ._memory import Model
-from ._metric import is_cheap
+from ._metric import Metric, is_cheap
 from ._problem import WIDEST_MARGIN, Problem
-from ._system import KEEP, System
+from ._products import Products
+from ._system import System
 
-__all__ = ["KEEP", "WIDEST_MARGIN", "Model", "Problem", "System", "is_cheap"]
+__all__ = ["WIDEST_MARGIN", "Metric", "Model", "Problem", "Products", "System", "is_cheap"]

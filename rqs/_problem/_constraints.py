@@ -1,69 +1,82 @@
-"""Replaces the rows of A by independent ones, once, so that no linear solver meets the others."""
+"""Scales the rows of A, and finds independent ones for whatever needs them."""
 
+import functools
 from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from .. import _core
 from .._core import Matrix
-from .._input import from_scipy, to_scipy, transpose
+from .._input import from_scipy, to_scipy
 from .._linear import BackendError
+from .._pencil import Rows
 from .._runtime import Status, Stop, Vector
-from ._metric import norm_pencil
+from ._metric import FEW_ROWS, norm_pencil, sturdy_solve
 
-# A row of length 1 that lies this close to the span of the others counts as dependent.
-_DEPENDENT = {False: 1e-12, True: 1e-6}  # by whether the data are in single precision
-# Closer than this, it is replaced by its part outside that span: KKT pivots square the distance.
+# A row this close to the span of the others is replaced by its part outside that span, since KKT
+# pivots square the distance.
 _NEARLY_DEPENDENT = 1e-4
 _SMALL = 100_000  # entries of a dense A
-_FEW_ROWS = 8
 _GRAM_SHIFT = 1e-13
 _MOST_RESTORED = 200
 
 
 class Constraints:
-    """`A` holds independent rows of length 1, with the same null space as the given ones."""
+    """`rows` have the length 1, and the same null space as the given ones.
 
-    def __init__(self, given: Matrix, single: bool) -> None:
-        self._dependent = _DEPENDENT[single]
-        self.tolerance = 10 * self._dependent
-        self._largest, self._lengths, rows = _unit_rows(to_scipy(given))
-        self.unit_rows = self.A = from_scipy(rows)
-        self._combination = self._independent(rows)
-        if self._combination is not None:
-            self.A = from_scipy(self._combination @ rows)
-        self.At = transpose(self.A)
+    Where that is cheap, or they are as many as the unknowns, they are made independent at once.
+    """
+
+    def __init__(self, given: Matrix, dependent: float) -> None:
+        self.tolerance = 10 * dependent
+        self._largest, self._lengths, self.unit_rows = _core.unit_rows(given)
+        A, (m, n) = self.unit_rows, given.shape
+        self._combination = None
+        if m >= n or m <= FEW_ROWS or m * n <= _SMALL:
+            self._combination = _independent(A, dependent)
+            if self._combination:
+                A = from_scipy(to_scipy(self._combination) @ to_scipy(A))
+            self.rows = Rows(A, _core.transpose(A))
+        else:
+            later = functools.partial(_independent, A, dependent)
+            self.rows = Rows(A, _core.transpose(A), functools.cache(later))
 
     def multipliers(self, y: Vector) -> Vector:
-        """The multipliers of the given rows, from those of the independent ones."""
+        """The multipliers of the given rows, from those of `rows`."""
         if self._combination is not None:
-            y = self._combination.T @ y
+            y = self._combination.transposed_times(y)
         result: Vector = y / self._lengths / self._largest
         return result
 
-    def _independent(self, rows: Any) -> Any:
-        """A matrix that combines the rows into independent ones; None if they are so already."""
-        m, n = rows.shape
-        live = abs(rows).sum(axis=1) > 0
-        # A row that has a column to itself is independent of the rest.
-        nonzero = rows.data != 0
-        alone = np.bincount(rows.indices[nonzero], minlength=n)[rows.indices] == 1
-        own = _row_maxima(rows, np.where(alone, abs(rows.data), 0)) > _NEARLY_DEPENDENT
-        if own.all() or (m == 1 and live.all()):
-            return None
-        identity = sp.eye_array(m, format="csr")
-        rest = np.flatnonzero(live & ~own)
-        parts = [identity[np.flatnonzero(own)]]
-        if len(rest):
-            block = rows[rest]
-            block = block[:, np.unique(block.indices)]
-            entries = len(rest) * block.shape[1]
-            dense = entries <= max(_SMALL, 3 * block.nnz) or len(rest) <= _FEW_ROWS
-            choose = _by_qr if dense else _by_projection
-            parts.append(choose(block, self._dependent) @ identity[rest])
-        combination = sp.csr_array(sp.vstack(parts))
-        return None if combination.shape[0] == combination.nnz == m else combination
+    def right_side(self, b: Vector) -> Vector:
+        """That of `rows`."""
+        b = b / self._largest / self._lengths
+        return b if self._combination is None else self._combination.times(b)
+
+
+def _independent(unit_rows: Matrix, dependent: float) -> Matrix | None:
+    """A matrix that combines the rows into independent ones; None if they are so already."""
+    rows, (m, n) = to_scipy(unit_rows), unit_rows.shape
+    live = _row_maxima(rows, abs(rows.data)) > 0
+    # A row that has a column to itself is independent of the rest.
+    nonzero = rows.data != 0
+    alone = np.bincount(rows.indices[nonzero], minlength=n)[rows.indices] == 1
+    own = _row_maxima(rows, np.where(alone, abs(rows.data), 0)) > _NEARLY_DEPENDENT
+    if own.all() or (m == 1 and live.all()):
+        return None
+    identity = sp.eye_array(m, format="csr")
+    rest = np.flatnonzero(live & ~own)
+    parts = [identity[np.flatnonzero(own)]]
+    if len(rest):
+        block = rows[rest]
+        block = block[:, np.flatnonzero(np.bincount(block.indices))]
+        entries = len(rest) * block.shape[1]
+        dense = entries <= max(_SMALL, 3 * block.nnz) or len(rest) <= FEW_ROWS
+        parts.append((_by_qr if dense else _by_projection)(block, dependent) @ identity[rest])
+    combination = sp.csr_array(sp.vstack(parts))
+    return None if combination.shape[0] == combination.nnz == m else from_scipy(combination)
 
 
 def _row_maxima(rows: Any, values: Vector) -> Vector:
@@ -71,18 +84,6 @@ def _row_maxima(rows: Any, values: Vector) -> Vector:
     filled = np.diff(rows.indptr) > 0
     maxima[filled] = np.maximum.reduceat(values, rows.indptr[:-1][filled])
     return maxima
-
-
-def _unit_rows(A: Any) -> tuple[Vector, Vector, Any]:
-    """Two factors of each row's length, whose product could overflow, and the scaled rows."""
-    counts = np.diff(A.indptr)
-    largest = _row_maxima(A, abs(A.data))
-    largest[largest == 0] = 1
-    values = A.data / np.repeat(largest, counts)
-    squares = np.bincount(np.repeat(np.arange(A.shape[0]), counts), values**2, A.shape[0])
-    lengths = np.sqrt(np.maximum(squares, 1))
-    values /= np.repeat(lengths, counts)
-    return largest, lengths, sp.csr_array((values, A.indices, A.indptr), shape=A.shape)
 
 
 def _by_qr(rows: Any, dependent: float) -> Any:
@@ -124,9 +125,9 @@ def _by_projection(rows: Any, dependent: float) -> Any:
     if not suspect.any():
         return identity
     kept = from_scipy(rows[np.flatnonzero(~suspect)])
-    pencil = norm_pencil(Matrix(n, n), kept, transpose(kept), lift=0)
+    pencil = norm_pencil(Matrix(n, n), Rows(kept, _core.transpose(kept)), lift=0)
     unclear = Stop(Status.ILL_CONDITIONED, "A has no clear rank. Remove nearly dependent rows.")
-    if not pencil.factorize(0.0):
+    if not pencil.settle(0.0):
         raise unclear
     random = np.random.default_rng(0)
     restored, directions = np.zeros((0, m)), np.zeros((0, n))
@@ -136,7 +137,7 @@ def _by_projection(rows: Any, dependent: float) -> Any:
         for _ in range(2):
             weights -= (directions @ (rows.T @ weights)) @ restored
             try:
-                weights[~suspect] -= pencil.refined_solve(rows.T @ weights)[1]
+                weights[~suspect] -= sturdy_solve(pencil, rows.T @ weights)[1]
             except BackendError as error:
                 raise unclear from error
         outside = rows.T @ weights

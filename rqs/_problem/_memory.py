@@ -1,6 +1,6 @@
 """What one solve leaves for the next, and every event that makes it forget."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,15 @@ from .._runtime import NO_MULTIPLIERS, Vector
 
 
 class Model(NamedTuple):
-    """A model of x(lambda) for one c: a Krylov space, and the y of its start."""
+    """A model of x(lambda) for one c: a Krylov space, and the y of its start.
+
+    An operator's model also has its `Products`, and the first of them.
+    """
 
     space: Lanczos
     y: Vector = NO_MULTIPLIERS
+    products: Any = None
+    kept: Any = None
 
 
 class Memory:

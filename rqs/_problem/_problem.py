@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._core import Judge, Point, Target
+from .._core import Judge, Matrix, Point, Target
 from .._input import Options
-from .._pencil import Pencil
+from .._pencil import FitPencil, Pencil
 from .._runtime import Vector, Work
 from ._system import System
 
@@ -14,17 +14,20 @@ WIDEST_MARGIN = 1e-9  # further from the pole, inverse iteration may not converg
 
 
 class Problem:
+    """`c` is the gradient at 0. `given` is what the caller gave: c, or the residuals r."""
+
     def __init__(
         self, system: System, c: Vector, target: Target, options: Options, single: bool, work: Work
     ) -> None:
-        self.system, self.c, self.target, self.options = system, c, target, options
+        self.system, self.given, self.target, self.options = system, c, target, options
         self.n, self.m, self.M, self.single, self.work = system.n, system.m, system.M, single, work
         self.spectrum, self.memory = system.spectrum, system.memory
         self.stop_normal, self.stop_hard = options.tolerances(single)
+        self.c = system.pencil.J.transposed_times(c) if isinstance(system.pencil, FitPencil) else c
         if system.pencil:
             system.pencil.begin(options, work)
         self.memory.posed(c)
-        self._appoint_judge()
+        self._judge = self.new_judge(self.M, self.spectrum.M_max)
 
     @property
     def pencil(self) -> Pencil:
@@ -36,27 +39,27 @@ class Problem:
         """How far above the pole, relatively, the hard case may end."""
         return min(self.stop_hard, self.stop_normal, WIDEST_MARGIN)
 
-    def saw_size(self, norm: float) -> None:
-        """Products have shown the size of an operator, against which rounding is judged."""
-        self.spectrum.saw_size(norm)
-        self._appoint_judge()
-
-    def _appoint_judge(self) -> None:
-        rows, norms = self.system.constraints, (self.spectrum.H_norm, self.spectrum.M_max)
-        self._judge = Judge(self.system.H, self.M, self.c, self.target, *norms, self.stop_hard)
-        if rows is not None and self.m:
-            self._judge.constrain(rows.A, rows.At, rows.unit_rows, rows.tolerance)
+    def new_judge(self, M: Matrix, M_norm: float) -> Judge:
+        system, norms = self.system, (self.spectrum.H_norm, M_norm)
+        judge = Judge(system.H, M, self.given, self.target, *norms, self.stop_hard)
+        if isinstance(system.pencil, FitPencil):
+            judge.factored(system.pencil.J, system.pencil.diagonal)
+        if system.rows and system.constraints:
+            all_rows, tolerance = system.constraints.unit_rows, system.constraints.tolerance
+            judge.constrain(system.rows.A, system.rows.At, all_rows, tolerance)
+        return judge
 
     def origin(self, y: Vector | None = None) -> Point:
-        return self.measure(np.zeros(len(self.c)), np.zeros(self.m) if y is None else y, 0.0)
+        zero = np.zeros(self.n)
+        return self._judge.measure(zero, np.zeros(self.m) if y is None else y, 0.0, zero)
 
     def evaluate(self, x: Vector, y: Vector, multiplier: float) -> Point:
         """Measure x, after fitting it to the trust region if there is one."""
-        return self.measure(self._judge.fit(x, multiplier), y, multiplier)
+        if self.target.radius and (factor := self.target.fit(self.M.norm(x), multiplier)) != 1:
+            x = x * factor
+        point = self.measure(x, y, multiplier)
+        return point if self.pencil.resolves(point.multiplier) else point.doubted(math.inf)
 
     def measure(self, x: Vector, y: Vector, multiplier: float, r: Vector | None = None) -> Point:
-        """Measure x as it is. `r` receives the residual."""
-        Hx = None
-        if self.system.H is None:
-            Hx = self.system.times(x) if self.M.norm(x) < math.inf else x
-        return self._judge.measure(x, y, multiplier, Hx, r)
+        """Measure x as it is, for a matrix H or J. `r` receives the residual."""
+        return self._judge.measure(x, y, multiplier, None, r)

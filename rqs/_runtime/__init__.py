@@ -6,10 +6,10 @@ It owns the counts and times of one call's work, and the statuses with which a s
 from ._libraries import LINEAR_SOLVERS, PIVOTING, how_to_install
 from ._memory import headroom, require_memory
 from ._ranks import agree, together
-from ._status import Status, Stop, UserError, stalled, too_large
+from ._status import Status, Stop, UserError, stalled, stop_for, too_large
 from ._threads import generation, may_use_every_core
 from ._types import EPS, NO_MULTIPLIERS, Vector
-from ._work import PHASES, Time, Trial, Work
+from ._work import PHASES, Time, Trial, Work, add_times
 
 __all__ = [
     "EPS",
@@ -24,6 +24,7 @@ __all__ = [
     "UserError",
     "Vector",
     "Work",
+    "add_times",
     "agree",
     "generation",
     "headroom",
@@ -31,6 +32,7 @@ __all__ = [
     "may_use_every_core",
     "require_memory",
     "stalled",
+    "stop_for",
     "together",
     "too_large",
 ]

@@ -10,6 +10,7 @@ class Status(enum.IntEnum):
 
     SUCCESS = 0
     OUT_OF_MEMORY = -1
+    INFEASIBLE = -5
     ANALYSIS_FAILED = -9
     FACTORIZATION_FAILED = -10
     ILL_CONDITIONED = -16
@@ -42,3 +43,11 @@ def stalled() -> Stop:
         Status.ILL_CONDITIONED,
         "The problem is too ill-conditioned for further progress. Rescale it, or raise tol.",
     )
+
+
+def stop_for(error: Exception) -> Stop:
+    """The end of a solve that met numerical trouble."""
+    if isinstance(error, MemoryError):
+        advice = "Free some memory, set space_critical=True, or give H as a LinearOperator."
+        return Stop(Status.OUT_OF_MEMORY, f"The solve does not fit in memory ({error}). {advice}")
+    return error if isinstance(error, Stop) else stalled()

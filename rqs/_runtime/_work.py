@@ -17,13 +17,28 @@ class Trial(NamedTuple):
 Trial.__module__ = "rqs"
 
 
+class _Whole:
+    """Unless it is set, an attribute with the value of the float itself."""
+
+    def __get__(self, time: float | None, owner: type) -> float:
+        return float(time or 0.0)
+
+
 class Time(float):
     """Elapsed seconds. The attributes give CPU seconds and elapsed (`clock_`) seconds by phase."""
 
     __module__ = "rqs"
 
-    total = assemble = analyse = factorize = solve = 0.0
-    clock_total = clock_assemble = clock_analyse = clock_factorize = clock_solve = 0.0
+    total = clock_total = _Whole()
+    assemble = analyse = factorize = solve = 0.0
+    clock_assemble = clock_analyse = clock_factorize = clock_solve = 0.0
+
+
+def add_times(first: Time, second: Time) -> Time:
+    both = Time(first + second)
+    for name in vars(first) | vars(second):
+        vars(both)[name] = getattr(first, name) + getattr(second, name)
+    return both
 
 
 class Work:

@@ -21,6 +21,7 @@ class Bracket:
         self._caution = 1.0
         self._tried: list[float] = []
         self._failed = 0.0  # the largest shift at which a factorization did
+        self._unproved = 0.0  # the largest at which one failed and proved nothing
         self._miss = 0.0  # how far above the pole's bound the last shift was, if it failed
         self._estimated = self._reopened = False
 
@@ -51,7 +52,13 @@ class Bracket:
         length = _core.Matrix(self._problem.n, self._problem.n).norm(self._problem.c)
         if spectrum.M_min > 0:
             rise = self._balance(length / math.sqrt(spectrum.M_min))
-            self.upper = min(self.upper, (self.definite + rise) * (1 + 1e-8))
+            upper = self.definite + rise
+            if target.offset:
+                reach = length / math.sqrt(spectrum.M_min) / rise if rise else 0.0
+                upper = max(upper, target.multiplier(reach))
+            self.upper = min(self.upper, upper * (1 + 1e-8))
+        if target.offset:
+            self.raise_lower(target.multiplier(0.0))
         # Constraints may remove any part of c.
         if self._problem.m or not length:
             return
@@ -86,7 +93,10 @@ class Bracket:
         self.noise, self.doubted = noise, False
         self.raise_pole(pole)
 
-    def record_factorization(self, shift: float, definite: bool) -> None:
+    def record_factorization(self, shift: float, definite: bool | None) -> None:
+        if definite is None:
+            self._unproved = max(self._unproved, shift)
+            return
         self._tried.append(shift)
         self._miss = 0.0 if definite else max(shift - self.pole, self.margin) * (shift > 0)
         if definite:
@@ -122,8 +132,11 @@ class Bracket:
         self._reopened, self.doubted, self._caution = True, True, 1.0
         return True
 
-    def restart(self) -> None:
-        """Withdraw all that factorizations have shown."""
+    def restart(self, doubted: bool = True) -> None:
+        """Start on other factors. If the old are `doubted`, withdraw all that they have shown."""
+        if not doubted:
+            self._tried = []
+            return
         self._problem.pencil.reset()
         self._problem.memory.broke_down()
         self.lower, self.upper = self.pole, math.inf
@@ -147,6 +160,7 @@ class Bracket:
         return self._within(proposal, lo, hi)
 
     def _within(self, proposal: float | None, lo: float, hi: float) -> float | None:
+        floor, lo = lo, max(lo, self._unproved if self._unproved < hi / 2 else 0.0)
         if hi == math.inf:
             spectrum = self._spectrum
             inside = max(_GROWTH * lo, spectrum.H_norm / spectrum.M_diagonal_min) or 1.0
@@ -155,7 +169,7 @@ class Bracket:
             # After a near miss, the pole is more likely close by than half way up.
             if 0 < self._miss < _INSIDE * lo:
                 inside = min(inside, lo + math.sqrt(self._miss) * math.sqrt(hi - lo))
-        choices = [inside] if proposal is None else [max(min(proposal, hi), lo), inside]
+        choices = [inside] if proposal is None else [max(min(proposal, hi), floor), inside]
         return next((shift for shift in choices if self.untried(shift) is not None), None)
 
     def untried(self, shift: float | None) -> float | None:

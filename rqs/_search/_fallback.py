@@ -16,7 +16,8 @@ def best_point(problem: Problem, found: Point | None) -> Point:
     best = problem.origin()
     if found is not None and found.fun <= best.fun:
         best = found
-    if problem.system.trouble or problem.m == problem.n:
+    # Lanczos steps on an operator begin with the Cauchy point.
+    if problem.system.trouble or problem.m == problem.n or problem.system.H is None:
         return best
     try:
         directions = [problem.system.metric.solve(-problem.c)]

@@ -44,7 +44,7 @@ def search(
             if bracket.reopen():
                 continue
             raise stalled()
-        if 0 <= options.max_factorizations <= work.factorizations or work.nit >= MAX_ITERATIONS:
+        if 0 <= options.factorizations() <= work.factorizations or work.nit >= MAX_ITERATIONS:
             raise _limit(work.nit)
         work.iterated()
         if options.comm is not None:
@@ -55,7 +55,7 @@ def search(
         if definite and verdict.answer() is None:
             proposal = _guarded(problem, bracket, model.improve, shift)
         if report:
-            report(shift, definite)
+            report(shift, bool(definite))
     return answer
 
 
@@ -68,13 +68,18 @@ def _guarded(
     except (ArithmeticError, BackendError) as error:
         problem.memory.broke_down()
         if isinstance(error, BackendError):
-            problem.pencil.withdraw()
+            doubted = problem.pencil.withdraw()
             if problem.pencil.demote():
-                bracket.restart()
+                bracket.restart(doubted)
+                return shift[0] if shift and not doubted else None
         return None
     return proposal if proposal is not None and 0 <= proposal < math.inf else None
 
 
 def _limit(iterations: int) -> Stop:
-    advice = "Rescale the problem" if iterations >= MAX_ITERATIONS else "Raise max_factorizations"
+    advice = (
+        "Rescale the problem"
+        if iterations >= MAX_ITERATIONS
+        else "Raise max_factorizations or maxiter"
+    )
     return Stop(Status.ITERATION_LIMIT, f"Too many factorizations were needed. {advice}.")

@@ -36,7 +36,7 @@ class TestBothMethods:
             case.check(case.solve(method=method, **bounds))
 
     def test_tolerance(self, method):
-        loose, tight = HARD.solve(tol=1e-3, method=method), HARD.solve(tol=0, method=method)
+        loose, tight = (HARD.solve(tol=tol, method=method, **cases.SEARCH) for tol in (1e-3, 0))
         HARD.check(loose, 1e-2)
         HARD.check(tight, 1e-12)
         assert loose.optimality <= 1e-3 and loose.factorizations < tight.factorizations

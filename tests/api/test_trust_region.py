@@ -8,10 +8,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 import rqs
 from rqs import minimize_trust_region_quadratic as minimize
 
-methods = pytest.mark.parametrize("method", ["auto", "taylor"])
 
-
-@methods
+@cases.routes
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
 @pytest.mark.parametrize(
     ("H", "c", "minimum", "multiplier"),
@@ -23,8 +21,8 @@ methods = pytest.mark.parametrize("method", ["auto", "taylor"])
         (np.ones((2, 2)), [1, 1], -1 / 2, 0),
     ],
 )
-def test_small_cases(H, c, minimum, multiplier, scale, method):
-    result = minimize(scale * H, scale * np.array(c), 1, method=method)
+def test_small_cases(H, c, minimum, multiplier, scale, route):
+    result = minimize(scale * H, scale * np.array(c), 1, **route)
     x = result.x
     assert result.success and la.norm(x) <= 1 + 1e-15
     assert x @ H @ x / 2 + c @ x == pytest.approx(minimum, rel=1e-11, abs=0)
@@ -33,22 +31,22 @@ def test_small_cases(H, c, minimum, multiplier, scale, method):
     assert result.hits_boundary == (multiplier > 0)
 
 
-@methods
+@cases.routes
 @pytest.mark.parametrize("constraints", ["free", "dependent"])
 @pytest.mark.parametrize("norm", ["identity", "diagonal", "tridiagonal"])
 @pytest.mark.parametrize("kind", cases.CASES)
-def test_planted_minimisers(kind, norm, constraints, method):
+def test_planted_minimisers(kind, norm, constraints, route):
     case = cases.planted(kind, norm, constraints)
-    result = minimize(case.H, case.c, case.norm(case.x), case.M, case.A, method=method)
+    result = minimize(case.H, case.c, case.norm(case.x), case.M, case.A, **route)
     case.check(result)
     assert result.hits_boundary
 
 
-@methods
+@cases.routes
 @pytest.mark.parametrize("radius", [1e4, 1e250])
-def test_interior_solution_is_the_newton_step(method, radius):
+def test_interior_solution_is_the_newton_step(route, radius):
     H, c = cases.laplacian(15), cases.noise(225)
-    result = minimize(H, c, radius, method=method)
+    result = minimize(H, c, radius, **route)
     assert result.success and not result.hits_boundary and result.multiplier == 0
     np.testing.assert_allclose(result.x, la.solve(H.toarray(), -c), atol=1e-9)
 
@@ -85,9 +83,9 @@ def test_matrix_free(kind, norm, constraints):
         assert not result.certified and result.factorizations == 0
 
 
-@methods
-def test_multiplier_far_below_the_size_of_a_singular_hessian(method):
-    result = minimize([0, 2, 3], [1, 1, 1], 1e120, method=method)
+@cases.routes
+def test_multiplier_far_below_the_size_of_a_singular_hessian(route):
+    result = minimize([0, 2, 3], [1, 1, 1], 1e120, **route)
     assert result.success and result.fun == pytest.approx(-1e120)
 
 

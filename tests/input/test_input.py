@@ -162,7 +162,7 @@ def test_bad_input_names_the_cause(change, error, words):
         minimize(**{"H": H, "c": c, "p": 3, "sigma": 1} | change)
 
 
-@pytest.mark.parametrize("radius", [0, -1, np.inf, np.nan])
+@pytest.mark.parametrize("radius", [-1, np.inf, np.nan])
 def test_bad_radius(radius):
     with pytest.raises(ValueError, match="radius must be"):
         rqs.minimize_trust_region_quadratic(H, c, radius)

@@ -58,7 +58,7 @@ def test_heavy_fill_with_failed_factorizations(name):
         (cases.tridiagonal(500, -1, 1) @ cases.tridiagonal(500, -1, 1), None, {"banded"}),
         (cases.laplacian(30), None, {"qdldl", "cholmod"}),
         (cases.laplacian(24, 3), None, {"feral", "cholmod"}),
-        (cases.laplacian(30), np.ones(900), {"feral"}),
+        (cases.laplacian(30), np.ones(900), {"qdldl", "cholmod"}),
     ],
 )
 def test_automatic_choice(H, A, expected):

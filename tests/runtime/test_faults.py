@@ -129,6 +129,7 @@ def test_a_forked_child_can_solve(name, tmp_path):
 
 
 @linux
+@cases.needs("feral")
 @pytest.mark.parametrize("limit", ["workers=1", "OMP_NUM_THREADS"])
 def test_thread_limits_start_no_threads(limit, tmp_path):
     script = f"""
@@ -136,7 +137,8 @@ def test_thread_limits_start_no_threads(limit, tmp_path):
         case = cases.control(100)
         before = len(os.listdir("/proc/self/task"))
         solver = case.solver({limit if "=" in limit else ""})
-        assert solver.solve(case.c, 3, case.sigma).linear_solver == "feral"
+        assert solver.solve(case.c, 3, case.sigma).success
+        assert solver.solve(case.c, 3, case.sigma, symmetric_linear_solver="feral").success
         print(len(os.listdir("/proc/self/task")) - before)
     """
     environment = os.environ | {"OMP_NUM_THREADS": "2" if "=" in limit else "1"}

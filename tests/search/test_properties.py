@@ -16,7 +16,7 @@ from rqs import _core, galahad
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 seeds = st.integers(0, 2**31)
-methods = st.sampled_from(["auto", "taylor"])
+methods = st.sampled_from([{}, cases.SEARCH, {"method": "taylor"}])
 planted = st.builds(
     cases.planted,
     st.sampled_from(cases.CASES),
@@ -29,25 +29,25 @@ planted = st.builds(
 
 @quick
 @given(seeds, methods)
-@example(178, "auto")  # only x = 0 is feasible
-@example(448, "auto")  # the multiplier is at the rounding level of a singular block
-@example(1131, "taylor")  # c lies almost in the row space of A
+@example(178, cases.SEARCH)  # only x = 0 is feasible
+@example(448, cases.SEARCH)  # the multiplier is at the rounding level of a singular block
+@example(1131, {"method": "taylor"})  # c lies almost in the row space of A
 def test_agrees_with_high_precision(seed, method):
     problem = reference.awkward(seed)
-    assert reference.fault(problem, problem.solve(method=method)) is None
+    assert reference.fault(problem, problem.solve(**method)) is None
 
 
 def test_the_reference_catches_a_local_minimiser():
     problem = reference.Tiny(np.diag([-1.0, 1.0]), np.array([0.1, 0.0]))
     local = np.array([(1 + np.sqrt(0.6)) / 2, 0])
-    result = rqs.Result(x=local, fun=float(problem.objective(local)), success=True)
+    result = rqs.Result(x=local, fun=float(problem.objective(local)), success=True, status=0)
     assert reference.fault(problem, result).startswith("wrong")
 
 
 @quick
 @given(planted, methods)
 def test_optimality_conditions(case, method):
-    case.check(case.solve(method=method))
+    case.check(case.solve(**method))
 
 
 @quick
@@ -60,7 +60,7 @@ def test_invariant_under_permutation_and_rotation(case, seed, rotate, method):
     M = None if case.M is None else Q.T @ (case.M @ Q)
     A = None if case.A is None else case.A @ Q
     moved = cases.Case(Q.T @ (case.H @ Q), Q.T @ case.c, case.p, case.sigma, M, A, Q.T @ case.x)
-    moved.check(moved.solve(method=method))
+    moved.check(moved.solve(**method))
 
 
 @quick
@@ -71,7 +71,7 @@ def test_invariant_under_scaling(case, exponents, trust_region, method):
     log_sigma = np.log10(case.sigma) + h - (case.p - 2) * x - case.p * m / 2
     M = 10.0**m * (np.ones(len(case.c)) if case.M is None else case.M)
     A = None if case.A is None else 10.0**a * case.A
-    solver, c = rqs.Solver(10.0**h * case.H, M, A, method=method), 10.0 ** (h + x) * case.c
+    solver, c = rqs.Solver(10.0**h * case.H, M, A, **method), 10.0 ** (h + x) * case.c
     if trust_region or abs(log_sigma) > 300:
         result = solver.solve_trust_region(c, case.norm(case.x) * 10.0 ** (x + m / 2))
     else:
@@ -97,7 +97,7 @@ def test_warm_solves_equal_cold_ones(steps):
         problem = dataclasses.replace(problem, **change)
         if what in "HMA":
             solver.update(**change)
-        warm, cold = problem.solve_with(solver, method=method), problem.solve()
+        warm, cold = problem.solve_with(solver, **method), problem.solve()
         assert warm.success and warm.fun == pytest.approx(cold.fun, rel=1e-9, abs=0)
 
 

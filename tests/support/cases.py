@@ -18,6 +18,11 @@ import rqs
 from rqs._runtime import LINEAR_SOLVERS
 
 CASES = ("convex", "indefinite", "near4", "near8", "near12", "hard", "hard-triple", "saddle")
+# The three ways to a small problem's answer. A callback keeps a call off the dense engine.
+SEARCH = {"callback": lambda step: None}
+routes = pytest.mark.parametrize(
+    "route", [{}, SEARCH, {"method": "taylor"}], ids=["auto", "search", "taylor"]
+)
 
 
 def needs(module):

@@ -1,0 +1,57 @@
+# The loops of simd.h, and small serial operations built on them.
+
+cdef extern from "_kernels/simd.h" nogil:
+    enum: SECTIONS "RQS_SECTIONS"
+    Py_ssize_t padded "PADDED"(Py_ssize_t n)
+    double wide_dot "rqs_dot"(const double* x, const double* y, Py_ssize_t n)
+    double sized_dot "rqs_sized_dot"(const double* x, const double* y, Py_ssize_t n, double* size)
+    void wide_add "rqs_add"(double* y, double a, const double* x, Py_ssize_t n)
+    void sized_add "rqs_sized_add"(
+        double* y, double a, double* size, double b, const double* x, Py_ssize_t n
+    )
+    double capped_sum "rqs_capped_sum"(
+        const double* x, double a, const double* w, Py_ssize_t n, double* size
+    )
+    bint small_cholesky "rqs_cholesky"(double* a, Py_ssize_t n, Py_ssize_t ld)
+    void tridiagonalize "rqs_tridiagonalize"(
+        double* a, Py_ssize_t n, Py_ssize_t ld, double* diagonal, double* off, double* tau,
+        double* work
+    )
+    int count_indefinite "rqs_count_indefinite"(
+        const double* diagonal, const double* off, Py_ssize_t n, const double* shifts
+    )
+
+
+cdef inline double length_of(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef double square = wide_dot(x, x, n)
+    return sqrt(square) if safe_square(square) else root_of_dot(x, x, n)
+
+
+cdef inline void stretch(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
+    """y = a x"""
+    cdef Py_ssize_t i
+    for i in range(n):
+        y[i] = a * x[i]
+
+
+cdef inline void reflect(double* x, double tau, const double* v, Py_ssize_t n) noexcept nogil:
+    wide_add(x, -tau * wide_dot(v, x, n), v, n)
+
+
+cdef void solve_upper(const double* R, Py_ssize_t n, Py_ssize_t ld, double* x) noexcept nogil:
+    """x = R^-1 x, for an upper triangle by rows."""
+    cdef Py_ssize_t i
+    cdef const double* row
+    for i in range(n - 1, -1, -1):
+        row = R + i * ld + i
+        x[i] = (x[i] - wide_dot(row + 1, x + i + 1, n - i - 1)) / row[0]
+
+
+cdef void solve_lower(const double* R, Py_ssize_t n, Py_ssize_t ld, double* x) noexcept nogil:
+    """x = R'^-1 x"""
+    cdef Py_ssize_t i
+    cdef const double* row
+    for i in range(n):
+        row = R + i * ld + i
+        x[i] /= row[0]
+        wide_add(x + i + 1, -x[i], row + 1, n - i - 1)

@@ -1,0 +1,61 @@
+"""The formulations for a pattern, from the cheapest to the sturdiest."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core import Matrix
+from .._input import Options
+from .._linear import Structure, available
+from ._formulation import Formulation, Plain, Rows
+from ._penalty import STRENGTH, Penalty
+from ._pivoted import Pivoted
+from ._regularised import Regularised
+from ._schur import Schur, split
+
+Maker = Callable[[Matrix, Matrix, Rows, Options, str], Formulation | None]
+_MOST_FULL = 200  # rows in a Schur complement
+_GENTLE = 300.0  # a strength whose rounding is within the tolerance at the pole
+
+
+def full_rows(A: Matrix) -> np.ndarray:
+    """Those whose square would outweigh the factors of a mesh with as many unknowns."""
+    return np.asarray(np.diff(A.indptr) > 4 * math.sqrt(A.width))
+
+
+def _cheapest(H: Matrix, M: Matrix, rows: Rows, options: Options, name: str) -> Formulation | None:
+    if name != "auto" or Structure.is_small(H, M, rows.A):
+        return None
+    full = full_rows(rows.A)
+    if not full.any():
+        return _for_short_rows(H, M, rows, options)
+    if full.sum() > _MOST_FULL:
+        return None
+    short = None if full.all() else split(rows, full)[0]
+    return Schur(_for_short_rows(H, M, short, options) if short else Plain(H, M, options), full)
+
+
+def _for_short_rows(H: Matrix, M: Matrix, rows: Rows, options: Options) -> Formulation:
+    both = Regularised(H, M, rows, options, STRENGTH), Penalty(H, M, rows, options)
+    return min(both, key=lambda formulation: formulation.costs().whole)
+
+
+def _pivoted(H: Matrix, M: Matrix, rows: Rows, options: Options, name: str) -> Formulation | None:
+    if name == "auto" and not available("feral") and H.width + rows.A.shape[0] > 2000:
+        return None
+    return Pivoted(H, M, rows, options, name)
+
+
+def _unpivoted(strength: float) -> Maker:
+    """The last resort where no solver that pivots is installed."""
+
+    def make(H: Matrix, M: Matrix, rows: Rows, options: Options, name: str) -> Formulation | None:
+        wanted = name == "auto" and not available("feral")
+        return Regularised(H, M, rows, options, strength) if wanted else None
+
+    return make
+
+
+# Each gives None where it does not apply. `name` is that of the linear solver asked for.
+FORMULATIONS: tuple[Maker, ...] = (_cheapest, _pivoted, _unpivoted(STRENGTH), _unpivoted(_GENTLE))

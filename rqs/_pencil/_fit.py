@@ -1,0 +1,197 @@
+"""J'J + shift M on the null space of A, with solves as accurate as QR would make them.
+
+Factors F only precondition; residuals come from J itself. Refinement multiplies an error by
+
+    N = I - F^-1 (J'J + shift M),
+
+so a random vector under N shows how many steps are needed. If part of it will not shrink, either J
+sends that part to zero, and x must be kept free of it, or the factors are too coarse.
+"""
+
+import copy
+import math
+
+import numpy as np
+
+from .. import _core
+from .._core import Matrix
+from .._input import Options
+from .._linear import BackendError, Costs
+from .._runtime import EPS, Status, Stop, Vector, Work
+from ._formulation import Rows
+from ._normal import Augmented, Normal
+from ._pencil import Pencil
+from ._spectrum import Spectrum
+
+_ROUGH = 1e-8  # tolerance above which a small residual is enough
+_WELL_CONDITIONED = 1e5  # of J'J + shift M: up to here, a small residual means a small error
+_REACH = 1e-3  # least part of their shift at which factors still show every direction
+_SLOW = 0.05  # the largest factor by which a step may shrink the error
+_ACCURATE = 1e-11
+_NULL = 2e-14  # |Jv| over the size of its terms
+_ABOVE_ROUNDING = 1e4  # times the lift: from there a shift decides the factors on the null space
+_BELOW = 1e-4  # times the least curvature seen: the next shift to factorize at
+_TRIES = 8
+
+
+class FitPencil(Pencil):
+    """`H` lacks the full rows of J, so it is for estimates only."""
+
+    def __init__(
+        self, J: Matrix, M: Matrix, rows: Rows | None, options: Options, old: Pencil | None
+    ) -> None:
+        self.J, self._Jt = J, _core.transpose(J)
+        earlier = old._normal if isinstance(old, FitPencil) else None
+        self._normal: Normal = Normal(J, M, rows, options, earlier)
+        self._augmented: Augmented | None = None
+        self._inverse: Normal | Augmented = self._normal
+        inner = self._normal.pencil
+        self.H, self.M, self.rows, self.n, self.m = inner.H, M, rows, inner.n, inner.m
+        self.diagonal = self._Jt.with_values(self._Jt.values**2).times(np.ones(J.shape[0]))
+        self.spectrum: Spectrum = copy.copy(inner.spectrum)
+        self.spectrum.is_gram(0.0 if self._normal.is_whole else float(self.diagonal.sum()))
+        self.shift, self._strict, self._least = None, False, _core.dominance(self.H)[1]
+        self._steps, self._floor = 1, 0.0  # `_floor` is the factors' shift if J has a null space
+
+    @property
+    def lift(self) -> Vector:
+        return self._normal.pencil.lift
+
+    @property
+    def is_whole(self) -> bool:
+        return self._normal.is_whole
+
+    def begin(self, options: Options, work: Work) -> None:
+        strict = options.tolerances(False)[0] <= _ROUGH
+        if strict and not self._strict:
+            self.shift = None
+        self._normal.pencil.begin(options, work)
+        if self._inverse is self._normal and self._normal.pencil.shift is None:
+            self.shift = None
+        self.options, self.work, self._strict = options, work, strict
+
+    def inherit(self, old: Pencil) -> None:
+        """The constructor has done so."""
+
+    def costs(self) -> Costs:
+        costs = self._normal.costs()
+        return costs._replace(
+            solve=self._steps * costs.solve + 2 * (self._steps - 1) * self.J.entries
+        )
+
+    def demote(self) -> bool:
+        return False
+
+    def withdraw(self) -> bool:
+        self.shift = None
+        return False
+
+    def resolves(self, multiplier: float) -> bool:
+        spectrum = self.spectrum
+        least = multiplier * spectrum.M_min + max(self._least, 0.0)
+        if not self._strict or _WELL_CONDITIONED * least >= spectrum.norm(multiplier):
+            return True
+        return self.shift is not None and multiplier >= _REACH * self.shift
+
+    def factorize(self, shift: float) -> bool | None:
+        self.shift, self._inverse, self._steps, self._floor = None, self._normal, 1, 0.0
+        per_M = self.diagonal / self.M.diagonal()
+        # An empty column has no lift, and needs some shift to have factors at all.
+        least = 1e-100 * (_core.largest(per_M) or 1.0)
+        level, coarse = max(shift, least), _ABOVE_ROUNDING * 4 * EPS * (_core.largest(per_M) or 1.0)
+        for attempt in range(_TRIES):
+            curvature = self._examine(shift, level) if self._factorize_at(level) else level
+            if curvature is None or (curvature == 0 and (attempt or level >= coarse)):
+                self.shift, self._floor = shift, level if curvature == 0 else 0.0
+                return True
+            if attempt == 0 and shift < coarse and (curvature == 0 or not self._strict):
+                level = coarse
+            else:
+                self._inverse = self._augmented = self._augmented or self._augment()
+                level = max(shift, least, _BELOW * (curvature or level))
+        raise BackendError("J has no clear rank")
+
+    def _augment(self) -> Augmented:
+        augmented = Augmented(self.J, self.M, self.rows, self.options)
+        if not augmented.factorizer.name:
+            raise Stop(
+                Status.ILL_CONDITIONED,
+                "J is too ill-conditioned for J'J. Install feral-solver, or raise tol.",
+            )
+        return augmented
+
+    def _factorize_at(self, level: float) -> bool:
+        if isinstance(self._inverse, Augmented):
+            return self._inverse.factorize(level, self.work)
+        return self._inverse.factorize(level)
+
+    def _examine(self, shift: float, level: float) -> float | None:
+        """None if refinement converges, 0 if it does but for a null space, else what it misses.
+
+        That is the curvature, over the squared norm, of a direction that will not shrink.
+        """
+        if not self._strict:
+            return None
+        scale = np.sqrt(self.diagonal + level * self.M.diagonal())
+        v = np.random.default_rng(0).standard_normal(self.n) / scale
+        sizes = [_core.largest(v * scale)]
+        images = [self._image(v, shift)]
+        for _ in range(14):
+            v = self._contract(v, shift)
+            sizes.append(_core.largest(v * scale))
+            images.append(self._image(v, shift))
+            if sizes[-1] <= _ACCURATE * sizes[0]:
+                self._steps = len(sizes) - 1
+                return None
+            if images[-1] <= _NULL * _core.largest(v * scale) * math.sqrt(self.n):
+                if sizes[-1] > sizes[-2] / 2:
+                    self._steps = len(sizes) - 1
+                    return 0.0
+            elif len(sizes) > 2 and not images[-1] < _SLOW * images[-2]:
+                break
+        curvature = (images[-1] / self.M.norm(v)) ** 2
+        return curvature if 0 < curvature < math.inf else level
+
+    def _image(self, v: Vector, shift: float) -> float:
+        """The norm of v in J'J + shift M."""
+        image = self.J.times(v)
+        return math.hypot(math.sqrt(_core.inner(image, image)), math.sqrt(shift) * self.M.norm(v))
+
+    def _contract(self, v: Vector, shift: float) -> Vector:
+        """Nv."""
+        product = self._Jt.times(self.J.times(v)) + shift * self.M.times(v)
+        return v - self._inverse.solve(product, self.rows and self.rows.A.times(v))[0]
+
+    def raw_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
+        return self._inverse.solve(g, h)
+
+    def solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
+        return self._refined(g, None, h, self._steps)
+
+    def minimizer(self, c: Vector) -> tuple[Vector, Vector]:
+        """c holds the residuals at 0."""
+        x, y = self._refined(0.0, c, None, self._steps + 1 + self._strict)
+        # Rounding leaves a part in the null space of J, which the factors at `_floor` pick out.
+        for _ in range(3 if self._floor else 0):
+            null = self._floor * self._inverse.solve(self.M.times(x), None)[0]
+            for _ in range(self._steps + 1):
+                null = self._contract(null, 0.0)
+            x = x - null
+        return x, y
+
+    def _refined(
+        self, g: Vector | float, r: Vector | None, h: Vector | None, steps: int
+    ) -> tuple[Vector, Vector]:
+        """The minimiser of |Jx + r|^2/2 + shift |x|^2/2 - g'x on Ax = h."""
+        assert self.shift is not None
+        rows, Jt = self.rows, self._Jt
+        x, y = self._inverse.solve(np.asarray(g if r is None else g - Jt.times(r)), h)
+        for _ in range(steps - 1):
+            misfit = self.J.times(x) if r is None else self.J.times(x) + r
+            left, violation = g - Jt.times(misfit) - self.shift * self.M.times(x), None
+            if rows:
+                left -= rows.At.times(y)
+                violation = -rows.A.times(x) if h is None else h - rows.A.times(x)
+            dx, dy = self._inverse.solve(left, violation)
+            x, y = x + dx, y + dy
+        return x, y

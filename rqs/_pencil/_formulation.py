@@ -1,0 +1,78 @@
+"""What a formulation must do: one way to factorize K = H + shift M on the null space of A."""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import Matrix, Shifted
+from .._input import Options
+from .._linear import Costs, Factorizer, Structure
+from .._runtime import Vector, Work
+
+
+class Rows(NamedTuple):
+    """A, with rows of length 1 or 0, and its transpose."""
+
+    A: Matrix
+    At: Matrix
+    # Gives a matrix that combines the rows into independent ones, or None if they are so. That
+    # costs a factorization, so only a formulation that needs it asks.
+    combination: Callable[[], Matrix | None] = lambda: None
+
+
+class Block(NamedTuple):
+    """K, which is H + diag(lift) + shift M. `norm` bounds it."""
+
+    H: Matrix
+    M: Matrix
+    lift: Vector
+    shift: float
+    norm: float
+
+    @property
+    def weight(self) -> float:
+        """A power of 2, which rounds nothing, that brings K to the size of A."""
+        return math.ldexp(1.0, min(-math.frexp(self.norm)[1], 1000))
+
+    def shifted(self, At: Matrix | None = None, corner: Vector | None = None) -> Shifted:
+        return Shifted(self.H, self.M, At, self.lift, self.shift, self.weight, corner)
+
+
+class Formulation(abc.ABC):
+    """It keeps its analysis while the values of H, M and A change."""
+
+    exact = True  # whether a failure proves K indefinite, and solves need no refinement
+    blur = 0.0  # relative to its diagonal, how far K must be from singular for it to work
+    factorizer: Factorizer
+
+    def costs(self) -> Costs:
+        return self.factorizer.costs()
+
+    def demote(self) -> bool:
+        """Move on to a sturdier linear solver, if there is one."""
+        return self.factorizer.demote()
+
+    @abc.abstractmethod
+    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+        """True proves K definite on the null space."""
+
+    @abc.abstractmethod
+    def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:
+        """x and y with Kx + A'y = g and Ax = h, or nearly so."""
+
+
+class Plain(Formulation):
+    """Cholesky's method on K itself. With A, it is the base of a Schur complement."""
+
+    def __init__(self, H: Matrix, M: Matrix, options: Options, name: str = "auto") -> None:
+        self.factorizer = Factorizer(Structure(H, M, None, None), options, name)
+
+    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+        self._weight = K.weight
+        return self.factorizer.factorize(K.shifted(), work) == 0
+
+    def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:
+        return self.factorizer.solve(np.multiply(g, self._weight), work), h

@@ -1,0 +1,106 @@
+"""Rough inverses of J'J + shift M on the null space of A, for `FitPencil` to refine."""
+
+import math
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from .. import _core
+from .._core import Matrix, Shifted
+from .._input import Options, from_scipy, to_scipy
+from .._linear import Costs, Factorizer, Structure, with_schur_complement
+from .._runtime import Vector, Work
+from ._choice import full_rows
+from ._formulation import Rows
+from ._pencil import Pencil
+
+_FILL = 10  # times the entries of J: a row whose square holds fewer is left in J'J
+
+
+class Normal:
+    """Cholesky's method on J'J, with its full rows F in Woodbury's formula."""
+
+    def __init__(
+        self, J: Matrix, M: Matrix, rows: Rows | None, options: Options, old: "Normal | None"
+    ) -> None:
+        full = full_rows(J)
+        if full.any():
+            # Many full rows fill J itself, and then J'J is no larger.
+            full &= np.diff(J.indptr).astype(float) ** 2 > _FILL * J.entries
+        self._F = to_scipy(J)[np.flatnonzero(full)].toarray() if full.any() else None
+        self._J = J = from_scipy(to_scipy(J)[np.flatnonzero(~full)]) if full.any() else J
+        Jt, zero = _core.transpose(J), Matrix(J.width, J.width, np.zeros(J.width))
+        same = old is not None and _core.same_pattern(J, old._J)
+        pattern = old.pencil.H if old and same else _core.gram_pattern(zero, J, Jt)
+        H = _core.gram(pattern, zero, J, Jt, np.ones(J.shape[0]))
+        self.pencil: Pencil = Pencil(H, M, rows, options)
+        if old:
+            self.pencil.inherit(old.pencil)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the pencil's H is all of J'J."""
+        return self._F is None
+
+    def costs(self) -> Costs:
+        costs = self.pencil.costs()
+        return costs if self._F is None else with_schur_complement(costs, *self._F.shape)
+
+    def factorize(self, shift: float) -> bool:
+        if not self.pencil.settle(shift):
+            return False
+        if self._F is not None:
+            solved = [self.pencil.solve(row) for row in self._F]
+            self._X, self._Y = (np.array(part) for part in zip(*solved, strict=True))
+            capacitance = np.eye(len(self._F)) + self._F @ self._X.T
+            if not np.isfinite(capacitance).all():
+                return False
+            self._inverse = la.pinvh(capacitance, rtol=0, check_finite=False)
+        return True
+
+    def solve(self, g: Vector, h: Vector | None) -> tuple[Vector, Vector]:
+        x, y = self.pencil.solve(g, h)
+        if self._F is None:
+            return x, y
+        weights = self._inverse @ (self._F @ x)
+        return x - weights @ self._X, y - weights @ self._Y
+
+
+class Augmented:
+    """LDL' with pivoting. With a = sqrt(shift) the condition number is that of J, not its square.
+
+    [ shift M / a   J'   A' ]
+    [      J       -aI   0  ]
+    [      A        0    0  ]
+    """
+
+    def __init__(self, J: Matrix, M: Matrix, rows: Rows | None, options: Options) -> None:
+        self._M, self._count, self._size = M, J.shape[0], _core.largest(J.values) or 1.0
+        self._combination = rows and rows.combination()
+        blocks = [to_scipy(J) / self._size]
+        if rows:
+            A = to_scipy(rows.A)
+            blocks.append(to_scipy(self._combination) @ A if self._combination else A)
+        B = from_scipy(sp.vstack(blocks))
+        self._Bt, self._zero = _core.transpose(B), Matrix(J.width, J.width, np.zeros(J.width))
+        name = options.symmetric_linear_solver
+        self.factorizer = Factorizer(Structure(self._zero, M, B, self._Bt), options, name)
+
+    def factorize(self, shift: float, work: Work) -> bool:
+        self._work, shift = work, shift / self._size / self._size
+        a = math.sqrt(shift * _core.largest(self._M.diagonal()))
+        corner = np.zeros(self._Bt.width)
+        corner[: self._count], self._weight = a, 1 / a / self._size / self._size
+        K = Shifted(self._zero, self._M, self._Bt, self._zero.values, shift, 1 / a, corner)
+        return self.factorizer.factorize(K, work) >= 0
+
+    def solve(self, g: Vector, h: Vector | None) -> tuple[Vector, Vector]:
+        n, combination = len(g), self._combination
+        b = np.zeros(n + self._Bt.width)
+        b[:n] = g * self._weight
+        if h is not None:
+            b[n + self._count :] = combination.times(h) if combination else h
+        solution = self.factorizer.solve(b, self._work)
+        y = solution[n + self._count :] / self._weight
+        return solution[:n], combination.transposed_times(y) if combination else y

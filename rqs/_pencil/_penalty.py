@@ -1,0 +1,54 @@
+"""Cholesky's method on K + A'RA, with R a large diagonal. Dependent rows do it no harm.
+
+If that matrix is definite, so is K on the null space of A; if not, nothing follows. Its solves are
+those of the KKT matrix with -1/R in the corner, and refinement removes the difference.
+"""
+
+import numpy as np
+
+from .. import _core
+from .._core import Matrix
+from .._input import Options
+from .._linear import Factorizer, Structure
+from .._runtime import EPS, Vector, Work
+from ._formulation import Block, Formulation, Rows
+
+# Refinement gains about a factor of the strength in each step, and rounding costs as much.
+STRENGTH = 1e7
+
+
+def penalties(K: Block, rows: Rows, strength: float) -> tuple[Vector, Vector]:
+    """R, and a diagonal that bounds the rounding errors of K + A'RA.
+
+    Each row is weighed against the diagonal of K in its own columns, so that graded K keep their
+    small entries.
+    """
+    size = abs(K.H.diagonal()) + abs(K.lift) / _core.LIFT / 4 + K.shift * K.M.diagonal()
+    size = np.maximum(size, EPS * EPS * K.norm)
+    A, At = rows.A, rows.At
+    flexibility = A.with_values(A.values * A.values).times(K.norm / size)
+    R = strength * K.norm / np.where(flexibility > 0, flexibility, 1.0)
+    return R, 4 * EPS * (At.with_values(At.values * At.values).times(R) + strength * size)
+
+
+class Penalty(Formulation):
+    exact, blur = False, 8 * EPS * STRENGTH
+
+    def __init__(self, H: Matrix, M: Matrix, rows: Rows, options: Options) -> None:
+        self._pattern = _core.gram_pattern(H, rows.A, rows.At)
+        self.factorizer = Factorizer(Structure(self._pattern, M, None, None), options)
+
+    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+        assert rows is not None
+        self._rows, self._weight = rows, K.weight
+        self._R, rounding = penalties(K, rows, STRENGTH)
+        # The diagonal is lowered, so that rounding cannot make an indefinite K pass.
+        penalised = _core.gram(self._pattern, K.H, rows.A, rows.At, self._R)
+        K = K._replace(H=penalised, lift=K.lift - rounding)
+        return self.factorizer.factorize(K.shifted(), work) == 0
+
+    def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:
+        A, At, _ = self._rows
+        b = g + At.times(self._R * h) if h.any() else g
+        x = self.factorizer.solve(np.multiply(b, self._weight), work)
+        return x, self._R * (A.times(x) - h)

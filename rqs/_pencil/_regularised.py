@@ -1,0 +1,39 @@
+"""LDL' without pivoting, for little fill. Dependent rows do it no harm.
+
+    [ K    A'  ]
+    [ A  -1/R  ]
+
+This has as many positive eigenvalues as K has rows exactly when K + A'RA is definite. Any order of
+pivots may be taken, but the signs count only if the factors have not grown too much.
+"""
+
+import numpy as np
+
+from .._core import Matrix
+from .._input import Options
+from .._linear import Factorizer, Structure
+from .._runtime import EPS, Vector, Work
+from ._formulation import Block, Formulation, Rows
+from ._penalty import penalties
+
+
+class Regularised(Formulation):
+    exact = False
+
+    def __init__(self, H: Matrix, M: Matrix, rows: Rows, options: Options, strength: float) -> None:
+        self._strength, self.blur = strength, 8 * EPS * strength
+        self.factorizer = Factorizer(Structure(H, M, rows.A, rows.At), options, "qdldl")
+
+    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+        assert rows is not None
+        R, rounding = penalties(K, rows, self._strength)
+        self._weight = weight = K.weight
+        corner, K = 1 / (R * weight), K._replace(lift=K.lift - rounding)
+        if self.factorizer.factorize(K.shifted(rows.At, corner), work) != len(R):
+            return False
+        allowed = np.concatenate([rounding * weight, corner])
+        return bool((EPS * self.factorizer.growth() <= allowed).all())
+
+    def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:
+        solution = self.factorizer.solve(np.concatenate([g * self._weight, h]), work)
+        return solution[: len(g)], solution[len(g) :] / self._weight
