@@ -218,3 +218,31 @@ def survey_columns(J, const double[::1] r, Py_ssize_t n):
         for k in range(n):
             squares[k] = sqrt(squares[k])
     return gradient, norms
+
+
+def forward_quotients(fun, checked, x, f0, const double[::1] moved):
+    """Row j is the slope of fun from x to the point whose entry j is moved[j]; 0 if that is x.
+
+    Also returns each row's largest magnitude. `checked(f, f0)` converts or refuses an odd value.
+    """
+    cdef const double[::1] origin = x, base = f0
+    cdef const double[:] value
+    cdef Py_ssize_t i, j, n = origin.shape[0], m = base.shape[0]
+    rows, slopes = zeros((n, m)), zeros(n)
+    cdef double[:, ::1] quotient = rows
+    cdef double[::1] slope = slopes
+    cdef double step
+    for j in range(n):
+        step = moved[j] - origin[j]
+        if step == 0:
+            continue
+        point = x.copy()
+        point[j] = moved[j]
+        f = fun(point)
+        if type(f) is not type(f0) or f.dtype is not f0.dtype or f.shape != f0.shape:
+            f = checked(f, f0).astype(float)
+        value = f
+        for i in range(m):
+            quotient[j, i] = (value[i] - base[i]) / step
+        slope[j] = peak_of(&quotient[j, 0], m)
+    return rows, slopes

@@ -1,6 +1,7 @@
-"""Second-order methods for `scipy.optimize.minimize` that solve their subproblems globally."""
+"""Methods for `scipy.optimize.minimize`, and a drop-in for `scipy.optimize.least_squares`."""
 
+from ._least_squares import least_squares
 from ._methods import arc, trust_region
 from ._subproblem import TrustRegionSubproblem
 
-__all__ = ["TrustRegionSubproblem", "arc", "trust_region"]
+__all__ = ["TrustRegionSubproblem", "arc", "least_squares", "trust_region"]

@@ -95,8 +95,8 @@ class Radius:
             factor = _shortening(step, ratio)
             self.restart(max(factor * step.norm, 1 / _LONGEST))
         elif ratio > GOOD:
-            factor = _lengthening(ratio)
-            self.restart(max(self._radius, factor * step.norm))
+            # From the step too, since a far larger radius invites a leap along a flat direction.
+            self.restart(max(_lengthening(ratio) * step.norm, 1 / _LONGEST))
 
 
 class Weight:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from ._arrays import Vector
 from ._constraints import Equalities
-from ._loop import End, Objective, Run
+from ._loop import Run
 from ._region import Region
+from ._state import End, Objective
 
 _STAGES = _HALVINGS = 30
 _STAGE_STEPS = 5
@@ -30,12 +31,16 @@ def enter(
     for _ in range(_STAGES):
         for _ in range(_HALVINGS):
             target = x + (target - x) / 2
-            if math.isfinite(f := objective.value(target)):
+            # Half of a finite stretch keeps clear of the edge, where steps would have to be tiny.
+            middle = x + (target - x) / 2
+            if math.isfinite(objective.value(target)) and math.isfinite(
+                f := objective.value(middle)
+            ):
                 break
         else:
             break
-        run = make_run(region.through(target))
-        run.minimize(target, f, lambda run: End.STOPPED if run.nit >= _STAGE_STEPS else None)
+        run = make_run(region.through(middle))
+        run.minimize(middle, f, lambda run: End.STOPPED if run.nit >= _STAGE_STEPS else None)
         x, target = run.point.x, region.start(run.point.x)
         if math.isfinite(f := objective.value(target)):
             return target, f

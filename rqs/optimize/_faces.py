@@ -36,7 +36,7 @@ class BoxedSteps(Steps):
         super().move(x, H, g, accuracy)
         self._x, self._wary = x, np.maximum(self._wary - 1, 0)
         self._make_room()
-        self._first = self._room.unpressed(0.0, g)
+        self._first = (self._box.projected(x, g) == g) & (self._box.lower < self._box.upper)
         self._escape: Vector | None = None  # a direction of negative curvature into the box
         self._whole = False  # whether the last step stayed on the first face
 

@@ -2,12 +2,13 @@
 
 import math
 
-from ._loop import End, Point, Run, Trial
+from ._loop import Run
 from ._model import Model
 from ._objective import Objective
 from ._quadratic import Quadratic
 from ._rough import norm
 from ._settings import Settings
+from ._state import End, Point, Trial
 from ._steps import Leftmost
 
 _LOOSEST = 0.1  # accuracy of a rough step

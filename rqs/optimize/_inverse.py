@@ -42,7 +42,8 @@ class InverseHessian(LinearOperator):
             self._model.move(self._hessian, v)
         radius = min(_REACH / (norm(self._model.times(v)) or 1.0), 1e150)
         result = self._model.solve(Limit(radius), _PRODUCT_TOL, None, self._free, -v)
-        if result.hits_boundary or not result.success:
+        singular = result.x_norm > 0 and -result.obj <= self._model.rounding(result.x)
+        if result.hits_boundary or singular or not result.success:
             raise np.linalg.LinAlgError("the Hessian is not positive definite")
         return np.asarray(length * result.x)
 

@@ -1,10 +1,8 @@
 """The outer loop of `arc`, `trust_region` and `least_squares`."""
 
-import dataclasses
-import enum
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -14,65 +12,12 @@ from ._model import NoStep, Step
 from ._progress import Noise, Progress
 from ._region import Region
 from ._rough import dot, norm
+from ._state import CONVERGED, End, Objective, Point, Trial
 from ._steps import Steps
 from ._valley import LastStep
 
 _LENGTHEN, _SETTLE = 1e3, 1e-2  # factors on the length of a step
 _MEMORY = 5  # steps that may be bent after a rejection
-
-
-class End(enum.Enum):
-    """Why a run ended. Each interface has its own numbers and words for these."""
-
-    GTOL = enum.auto()
-    FTOL = enum.auto()
-    XTOL = enum.auto()
-    FTOL_XTOL = enum.auto()
-    STUCK = enum.auto()
-    UNCHECKED = enum.auto()
-    LIMIT = enum.auto()
-    FAILED = enum.auto()
-    STOPPED = enum.auto()
-
-
-CONVERGED = End.GTOL, End.FTOL, End.XTOL, End.FTOL_XTOL
-
-
-@dataclasses.dataclass(slots=True)
-class Point:
-    x: Vector
-    f: float
-    g: Any = None
-    along: Any = None  # its part along the equalities
-    projected: Any = None  # as much of that as the bounds let x follow
-    optimality: float = math.nan  # its norm
-    H: Any = None  # what the model needs besides g
-
-
-class Trial(NamedTuple):
-    """The last step that was tried."""
-
-    step: Step
-    actual: float  # the decrease in f
-    ratio: float
-
-
-class Objective(Protocol):
-    precision: float  # of f
-
-    @property
-    def smooth(self) -> bool:
-        """Whether a change in H tells of the next derivative."""
-
-    def value(self, x: Vector) -> float: ...
-
-    def gradient(self, x: Vector) -> Vector:
-        """At the last point that was valued, or at the last whose gradient was finite."""
-
-    def hessian(self, x: Vector, g: Vector) -> Any: ...
-
-    def improve(self, stuck: bool) -> bool:
-        """Turn to more accurate derivatives, if there are any."""
 
 
 class Goal(Protocol):
@@ -207,8 +152,13 @@ class Run:
     def _begin_again(self, stuck: bool) -> None:
         """Take better derivatives at this point, and forget what the old ones led to."""
         self.trial, self.progress, self.noise = None, Progress(), Noise()
-        self._visit(self.point.x, self.point.f)
-        self.progress.accepted(self.point.f, self.point.optimality, self.noise.level, True)
+        point = self.point
+        try:
+            self._visit(point.x, point.f)
+        except NotFinite:
+            self.point = point
+            raise
+        self.progress.accepted(point.f, self.point.optimality, self.noise.level, True)
         if stuck:
             self.control.restart(self._stride or self.goal.first_length(self))
 

@@ -37,7 +37,7 @@ def trust_region(
         forward differences, and from central ones at the end.
     hess : callable, {"2-point", "3-point", "cs"} or HessianUpdateStrategy, optional
         A callable may return a dense array, a sparse one in any format, or a `LinearOperator`.
-        The default is BFGS, with limited memory beyond 100 unknowns.
+        The default is SR1, and beyond 100 unknowns BFGS with limited memory.
     hessp : callable, optional
         ``hessp(x, v, *args)`` is the Hessian times v. Used unless `hess` is a function.
     bounds : Bounds or sequence of (lower, upper), optional

@@ -11,11 +11,12 @@ from ._control import Control
 from ._entry import enter
 from ._goal import Minimum
 from ._inverse import InverseHessian
-from ._loop import End, Run
+from ._loop import Run
 from ._model import Metric
 from ._objective import Objective
 from ._quadratic import Quadratic
 from ._settings import Settings
+from ._state import End
 
 _ENDINGS = {  # numbered as in "trust-exact"
     End.GTOL: (0, "Optimization terminated successfully."),

@@ -16,6 +16,7 @@ _SLIGHT = 1e-3  # of the decrease: a weight's term below this has hardly changed
 _CALL_COST = 5e5  # of a sparse solve, whatever its size
 _ENTRY_COST = 15  # for each entry of its factors
 _FLOP_COST = 0.25
+_USUAL = 2  # factorizations in a warm solve
 
 
 class Limit(NamedTuple):
@@ -120,7 +121,9 @@ class Model(abc.ABC):
             self.analyses += result["analyses"]
             entries = result["max_entries_factors"]
             flops = entries * entries / len(result["x"])
-            self._exact_cost = factorizations * (_ENTRY_COST * entries + _FLOP_COST * flops)
+            self._exact_cost = min(factorizations, _USUAL) * (
+                _ENTRY_COST * entries + _FLOP_COST * flops
+            )
         return result
 
     def _step(self, result: Result, x: Vector, obj: float, limit: Limit) -> Step:

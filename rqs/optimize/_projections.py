@@ -39,7 +39,7 @@ class Room:
         """d without the entries that lead out of the box at once."""
         return d * np.where(d > 0, self._hi > 0, self._lo < 0)
 
-    def unpressed(self, s: Vector | float, gradient: Vector) -> Mask:
+    def unpressed(self, s: Vector, gradient: Vector) -> Mask:
         """The variables that the gradient does not press against a bound on which they lie."""
         low, high = s <= self._lo, s >= self._hi
         return ~((low & (high | (gradient > 0))) | (high & (gradient < 0)))

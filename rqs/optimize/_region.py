@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from ._arrays import Mask, Vector, real
+from ._arrays import EPS, Mask, Vector, real
 from ._rough import displaced
 
 
@@ -30,7 +30,7 @@ class Region:
         return g
 
     def projected(self, x: Vector, g: Vector) -> Vector:
-        """As much of the gradient as the bounds leave room to follow."""
+        """The gradient without the entries that press x against a bound."""
         return g
 
     def free(self, x: Vector) -> Mask | None:
@@ -45,9 +45,12 @@ class Region:
 class Box(Region):
     def __init__(self, lower: Vector, upper: Vector) -> None:
         self.lower, self.upper = lower, upper
+        self._touch: Any = 0.0
 
     def start(self, x0: Vector) -> Vector:
-        return clip(x0, self.lower, self.upper)
+        x = clip(x0, self.lower, self.upper)
+        self._touch = EPS * abs(x)  # a bound on which f is singular can only be approached
+        return x
 
     def displaced(self, x: Vector, s: Vector) -> Vector | None:
         moved = clip(x + s, self.lower, self.upper)
@@ -57,7 +60,9 @@ class Box(Region):
         return moved if (moved != x).any() else None
 
     def projected(self, x: Vector, g: Vector) -> Vector:
-        return clip(g, x - self.upper, x - self.lower)
+        # Cutting g to the distance from the bound would let any point of a small box pass.
+        distance = np.where(g > 0, x - self.lower, self.upper - x)
+        return np.where(distance <= self._touch + 8 * EPS * abs(x), 0.0, g)
 
     def free(self, x: Vector) -> Mask:
         return np.asarray((self.lower < x) & (x < self.upper))

@@ -16,6 +16,7 @@ dot: Callable[[Vector, Vector], float] = _core.inner
 largest: Callable[[Vector], float] = _core.largest
 weighted_size: Callable[[Vector, Vector], float] = _core.weighted_size
 displaced: Callable[[Vector, Vector], Vector | None] = _core.displaced
+forward_quotients: Callable[..., tuple[Vector, Vector]] = _core.forward_quotients
 
 _MOST_ENTRIES = 2**31 - 2  # the kernels index with 32 bits
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import BFGS, HessianUpdateStrategy
+from scipy.optimize import SR1, HessianUpdateStrategy
 
 from . import _arrays
 from ._arrays import Vector
@@ -46,7 +46,7 @@ class Secant:
 
     def __init__(self, strategy: HessianUpdateStrategy | None, n: int) -> None:
         if strategy is None:
-            strategy = BFGS("damp_update") if n <= MOST_COLUMNS else LimitedBFGS()
+            strategy = SR1() if n <= MOST_COLUMNS else LimitedBFGS()
         strategy.initialize(n, "hess")
         self._strategy: Any = strategy
         self._n, self._scale = n, 1.0

@@ -146,3 +146,24 @@ def test_shgo_as_the_manual_has_it(method):
 
     result = shgo(rosen, [(-2, 0.5), (-2, 2)], minimizer_kwargs={"method": Named()})
     assert_allclose(result.x, [0.5, 0.25], atol=1e-5)
+
+
+def test_a_box_smaller_than_gtol(method):
+    H, g, box = 1e12 * np.eye(2), np.array([-3e5, 1e5]), Bounds(0, 1e-6)
+    result = quadratic(method, H, g, np.full(2, 5e-7), box, gtol=1e-4)
+    assert result.success
+    assert_allclose(result.x, [3e-7, 0])
+
+
+def test_a_minimiser_on_a_bound_where_the_slope_is_infinite(method):
+    with np.errstate(divide="ignore"):
+        result = minimize(
+            lambda x: np.sqrt(x[0]) + (x[1] - 3) ** 2,
+            [1.0, 0.0],
+            jac=lambda x: [0.5 / np.sqrt(x[0]), 2 * (x[1] - 3)],
+            hess=lambda x: np.diag([-0.25 / x[0] ** 1.5, 2]),
+            bounds=Bounds(0, np.inf),
+            method=method,
+        )
+    assert result.success
+    assert_allclose(result.x, [0, 3], atol=1e-4)

@@ -29,7 +29,7 @@ ROSEN = {"jac": rosen_der, "hess": rosen_hess}
 def test_the_function_alone(method, hess):
     calls = []
     result = minimize(lambda x: calls.append(1) or rosen(x), X0, hess=hess, method=method, tol=1e-6)
-    assert result.success and result.nfev == len(calls) < 300
+    assert result.success and result.nfev == len(calls) < 400
     assert np.linalg.norm(rosen_der(result.x)) < 2e-6
 
 

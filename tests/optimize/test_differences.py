@@ -225,3 +225,13 @@ def test_bad_functions():
         at(Differences(1, "cs"), np.abs, [1])
     with pytest.raises(ValueError, match="close to it"):
         at(Differences(1, "2-point"), lambda x: np.ones(2 if x[0] == 1 else 1), [1])
+
+
+def test_a_tiny_variable_that_begins_to_matter():
+    def fun(x):
+        return np.array([1 + x[0] * x[1]])
+
+    differences = Differences(2, "2-point")
+    for x in np.array([[0, 1e-15], [1, 1e-15]]):
+        J = differences.jacobian(fun, x, fun(x))
+    assert J[0, 1] == pytest.approx(1)

@@ -1,0 +1,55 @@
+"""Times least_squares beside the fastest of SciPy's methods, as a table for the manual.
+
+    python benchmarks/scipy_fits.py [FIT ...]
+
+A large fit of SciPy's is stopped after LIMIT seconds, which needs SciPy 1.16.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import scipy.optimize
+from scipy_methods import best_time, print_table
+from suite.fits import FITS, Arguments
+
+import rqs.optimize
+
+LIMIT = 20.0
+SMALL = 100  # unknowns up to which "lm" is tried, and no fit is stopped
+
+
+def measure(fit: Callable[..., Any], arguments: Arguments) -> tuple[float, Any]:
+    def call() -> Any:
+        deadline = time.perf_counter() + LIMIT
+
+        def watch(_: Any) -> None:
+            if time.perf_counter() > deadline:
+                raise StopIteration
+
+        return fit(**arguments, callback=watch if len(arguments["x0"]) > SMALL else None)
+
+    return best_time(call)
+
+
+def main() -> None:
+    rows = [["Fit", "n", "Seconds", "Cost", "Fastest peer", "Its seconds", "Its cost", "Lead"]]
+    for name in sys.argv[1:] or FITS:
+        arguments = FITS[name]()
+        n, (took, ours) = len(arguments["x0"]), measure(rqs.optimize.least_squares, arguments)
+        runs = {
+            method: measure(scipy.optimize.least_squares, arguments | {"method": method})
+            for method in (("trf",) if n > SMALL else ("trf", "lm"))
+        }
+        peer, (theirs, result) = min(runs.items(), key=lambda run: run[1][0])
+        over = "over " if result.status == -2 else ""
+        row = [name, f"{n:,}", f"{took:.2g}", f"{ours.cost:.7g}", f"``{peer}``"]
+        rows.append(
+            [*row, f"{over}{theirs:.2g}", f"{result.cost:.7g}", f"{over}{theirs / took:.1f}"]
+        )
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main()
