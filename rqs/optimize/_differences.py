@@ -56,7 +56,8 @@ class Differences:
             else np.inf
         )
         self.groups = len(self._layout.members)
-        self._started, self._searched = False, np.empty(0)
+        self._unsized: Mask | None = np.ones(n, bool)  # those that have only been 0
+        self._searched = np.empty(0)
         self._floor = np.ones(n)
         self._trusted = np.full(n, SMALL)  # the floor is tested when |x| is below this
         self._idle = np.zeros(n, bool)  # no step changed fun, so wider ones are not tried again
@@ -82,11 +83,12 @@ class Differences:
             return self._quotients.along(fun, x, f0, h)[0]
         if self._scheme == "cs":  # nothing cancels, so no step is too short
             return self._quotients.along(fun, x, f0, unit * np.maximum(magnitude, LEAST_SIZE))[0]
-        if not self._started:
+        if self._unsized is not None:
             # A wide step could leave the domain of a tiny parameter, so those begin narrow.
-            tiny = (magnitude < SMALL) & (magnitude > NEGLIGIBLE)
+            tiny = self._unsized & (magnitude < SMALL) & (magnitude > NEGLIGIBLE)
             self._floor[tiny], self._trusted[tiny] = magnitude[tiny], np.inf
-            self._started = True
+            self._unsized &= magnitude <= NEGLIGIBLE
+            self._unsized = self._unsized if self._unsized.any() else None
         h = unit * np.maximum(magnitude, self._floor)
         if (
             self._quotients.bounded

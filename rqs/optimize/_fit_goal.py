@@ -70,10 +70,11 @@ class Fit:
     def ending(self, run: Run) -> End | None:
         trial, stuck = run.trial, run.progress.stuck
         end = None if trial is None else self._small_change(run, trial)
-        if stuck and not end and (self._xtol or self._ftol) and self._is_flat(run, _FLAT):
-            end = End.XTOL if self._xtol else End.FTOL  # steps have shrunk to nothing
-        if self._small_gradient(run, end is not None):
+        flat = end is not None or (stuck and self._is_flat(run, _FLAT))
+        if self._small_gradient(run, flat):
             return End.GTOL
+        if flat and not end and (self._xtol or self._ftol):
+            return End.XTOL if self._xtol else End.FTOL  # steps have shrunk to nothing
         if end or stuck:
             return end or End.STUCK
         return End.LIMIT if self._residuals.nfev >= self._max_nfev else None
@@ -90,7 +91,7 @@ class Fit:
             return False
         assert self._first is not None
         vanished = point.f <= self.gtol**2 * self._first.f and point is not self._first
-        return confirmed or vanished or self._is_flat(run, math.sqrt(self.gtol))
+        return confirmed or vanished or self._is_flat(run, self.gtol**0.75)
 
     def _small_change(self, run: Run, trial: Trial) -> End | None:
         point, step = run.point, trial.step
