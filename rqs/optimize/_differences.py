@@ -13,6 +13,7 @@ import numpy as np
 
 from ._arrays import EPS, Mask, Vector
 from ._quotients import Function, Quotients
+from ._rough import difference_steps, is_beyond_doubt, largest
 
 POWERS = {"2-point": 1 / 2, "3-point": 1 / 3, "cs": 1 / 2}  # balance truncation and rounding
 SMALL = 1e-2  # a step that is up to 100 times too wide costs two digits, and is left untested
@@ -75,36 +76,49 @@ class Differences:
         return self._layout.matrix(self._values(fun, x, f0, precision))
 
     def _values(self, fun: Function, x: Vector, f0: Vector, precision: float) -> Vector:
-        layout, magnitude = self._layout, np.abs(x)
         unit = precision ** POWERS[self._scheme]
         if self._relative is not None:
             h = self._relative * x
-            h = np.where(x + h == x, np.copysign(unit * np.maximum(magnitude, 1), x), h)
+            h = np.where(x + h == x, np.copysign(unit * np.maximum(abs(x), 1), x), h)
             return self._quotients.along(fun, x, f0, h)[0]
         if self._scheme == "cs":  # nothing cancels, so no step is too short
-            return self._quotients.along(fun, x, f0, unit * np.maximum(magnitude, LEAST_SIZE))[0]
+            return self._quotients.along(fun, x, f0, unit * np.maximum(abs(x), LEAST_SIZE))[0]
         if self._unsized is not None:
             # A wide step could leave the domain of a tiny parameter, so those begin narrow.
+            magnitude = abs(x)
             tiny = self._unsized & (magnitude < SMALL) & (magnitude > NEGLIGIBLE)
             self._floor[tiny], self._trusted[tiny] = magnitude[tiny], np.inf
             self._unsized &= magnitude <= NEGLIGIBLE
-            self._unsized = self._unsized if self._unsized.any() else None
-        h = unit * np.maximum(magnitude, self._floor)
-        if (
-            self._quotients.bounded
-        ):  # steps that the box cuts to one length would confirm each other
-            h = np.minimum(h, np.maximum(self._widest, np.spacing(magnitude)))
-        values, slope = self._quotients.along(fun, x, f0, np.copysign(h, x))
+            self._unsized = self._unsized if np.count_nonzero(self._unsized) else None
+        h = difference_steps(x, self._floor, unit)
+        if self._quotients.bounded:  # steps that the box cuts alike would confirm each other
+            h = np.copysign(np.minimum(abs(h), np.maximum(self._widest, np.spacing(abs(x)))), x)
+        values, slope = self._quotients.along(fun, x, f0, h)
+        if not is_beyond_doubt(x, self._trusted, h, slope, LOST * precision * largest(f0)):
+            self._settle_doubts(fun, x, f0, abs(h), values, slope, precision)
+        return values
+
+    def _settle_doubts(
+        self,
+        fun: Function,
+        x: Vector,
+        f0: Vector,
+        h: Vector,
+        values: Vector,
+        slope: Vector,
+        precision: float,
+    ) -> None:
+        """Test the steps that may be too wide or too narrow, and correct `values`."""
+        layout, magnitude, unit = self._layout, abs(x), precision ** POWERS[self._scheme]
         rounding = precision * layout.size(f0)
         lost = slope <= LOST * rounding / h
         doubted = lost | (magnitude < self._trusted)
-        if not np.count_nonzero(doubted):
-            return values
-
         self._idle &= lost
         if not np.array_equal(x, self._searched):  # a narrow step would not notice x_j wake up
             self._idle, self._searched = self._idle & (self._floor == 1), x.copy()
         doubted &= layout.free & ~self._idle
+        if not np.count_nonzero(doubted):
+            return
         widen = lost | np.isinf(self._trusted)
         found = self._search(fun, x, f0, h, values, doubted, widen, rounding, precision)
         settled = doubted & (found > 0)
@@ -112,7 +126,6 @@ class Differences:
         self._idle |= doubted & lost & ~settled
         tested = settled | (doubted & ~lost)
         self._trusted[tested] = SMALL * np.minimum(magnitude, self._floor)[tested]
-        return values
 
     def _search(
         self,

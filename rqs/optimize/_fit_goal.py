@@ -53,6 +53,8 @@ class Fit:
     def accuracy(self, point: Point) -> float:
         """A rough step may be short only because it is rough, so fine ones come near the end."""
         last, self._last, self._first = self._last, point, self._first or point
+        if type(point.H.J) is np.ndarray:
+            return 0.0
         self._was_fine = self._fine
         self._fine = last is not None and (
             last.f - point.f <= _NEAR * self._ftol * point.f

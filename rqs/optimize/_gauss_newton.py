@@ -54,7 +54,7 @@ class GaussNewton(Model):
 
     def budget(self) -> int:
         J, n = self.matrix, len(self.g)
-        if n <= _SMALL or type(J) is np.ndarray:
+        if n <= _SMALL or isinstance(J, np.ndarray):
             return 0
         return 2 * n if is_operator(J) else self._sparse_budget(2 * J.nnz)
 

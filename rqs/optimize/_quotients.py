@@ -39,9 +39,10 @@ class Quotients:
             return values, layout.largest(values)
 
         nodes = self._nodes(x, h)
-        if self._compiled and columns is None:
-            self.evaluations += len(members)
-            values, slope = forward_quotients(fun, checked, x, f0, nodes[0])
+        if self._compiled:
+            moved = nodes[0] if columns is None else np.where(columns, nodes[0], x)
+            values, slope, count = forward_quotients(fun, checked, x, f0, moved)
+            self.evaluations += count
         else:
             values = self._slopes(fun, x, f0, nodes, members)
             slope = layout.largest(values)

@@ -11,12 +11,15 @@ from .. import _core
 Vector = NDArray[np.float64]
 
 # These take contiguous vectors, cost a fraction of NumPy's calls, and never warn of overflow.
-norm: Callable[[Vector], float] = _core.two_norm
-dot: Callable[[Vector, Vector], float] = _core.inner
-largest: Callable[[Vector], float] = _core.largest
+norm: Callable[[Vector], float] = _core.light_norm
+dot: Callable[[Vector, Vector], float] = _core.light_dot
+largest: Callable[[Vector], float] = _core.light_largest
 weighted_size: Callable[[Vector, Vector], float] = _core.weighted_size
 displaced: Callable[[Vector, Vector], Vector | None] = _core.displaced
-forward_quotients: Callable[..., tuple[Vector, Vector]] = _core.forward_quotients
+third_order_term: Callable[..., Vector | None] = _core.third_order_term
+difference_steps: Callable[[Vector, Vector, float], Vector] = _core.difference_steps
+is_beyond_doubt: Callable[[Vector, Vector, Vector, Vector, float], bool] = _core.is_beyond_doubt
+forward_quotients: Callable[..., tuple[Vector, Vector, int]] = _core.forward_quotients
 
 _MOST_ENTRIES = 2**31 - 2  # the kernels index with 32 bits
 
@@ -59,7 +62,7 @@ def survey(J: Any, r: Vector) -> tuple[Vector, Vector]:
     """J'r and the norms of the columns of J, which is in C order or CSR."""
     n = J.shape[1]
     both: tuple[Vector, Vector]
-    both = _core.survey_columns(J if type(J) is np.ndarray else _sparse(J), r, n)
+    both = _core.survey_columns(J.ravel() if type(J) is np.ndarray else _sparse(J), r, n)
     return both
 
 

@@ -86,8 +86,10 @@ class Steps:
         return Step(s, length, change, slope, max(multiplier, 0.0), cut, False)
 
     def _exact(self, limit: Limit, free: Mask | None, c: Vector) -> Step:
-        tol = min(max(self._accuracy, _TIGHTEST), _LOOSEST) if self._accuracy else CURVATURE_TOL
-        return self.model.exact(limit, tol if self._inexact else None, self._most, _some(free), c)
+        tol = None
+        if self._inexact and type(self.model.matrix) is not np.ndarray:
+            tol = min(max(self._accuracy, _TIGHTEST), _LOOSEST) if self._accuracy else CURVATURE_TOL
+        return self.model.exact(limit, tol, self._most, _some(free), c)
 
     def _corrected(self, step: Step, term: Vector, free: Mask | None) -> Vector | None:
         if not 0 < step.norm < math.inf:

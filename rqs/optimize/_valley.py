@@ -4,7 +4,7 @@ import numpy as np
 
 from ._arrays import Vector
 from ._model import Model, Step
-from ._rough import dot, norm
+from ._rough import dot, norm, third_order_term
 from ._steps import Steps
 
 _LEAST_COSINE = 0.9  # third derivatives are known along the last step only
@@ -25,26 +25,14 @@ class LastStep:
 
     def bend(self, steps: Steps, step: Step) -> Vector:
         """The corrected step, which is no longer; or the step itself, if there is any doubt."""
+        s, d, length = step.x, self._d, norm(self._d)
+        along, reach = dot(s, d) / length, norm(s)
+        if not abs(along) > _LEAST_COSINE * reach:
+            return s
+        t, before, after = along / length, self._matrix.dot, steps.model.matrix.dot
         with np.errstate(all="ignore"):
-            term = self._third_order(steps.model, step.x)
+            across = s - t * d
+            products = before(d), after(d), before(across), after(across)
+            term = third_order_term(self._c, steps.model.c, *products, t, _MOST_CHANGE)
             bent = None if term is None else steps.corrected(step, term)
-            if bent is None or not norm(bent - step.x) <= _MOST_CHANGE * norm(step.x):
-                return step.x
-        return bent
-
-    def _third_order(self, model: Model, s: Vector) -> Vector | None:
-        """T[s, s]/2, without the part that is quadratic in the distance of s from the line."""
-        d, length = self._d, norm(self._d)
-        along = dot(s, d) / length
-        if not abs(along) > _LEAST_COSINE * norm(s):
-            return None
-        before, after = self._matrix @ d, model.matrix @ d
-        missed = model.c - self._c - before
-        if not norm(missed - (after - before) / 2) < _MOST_CHANGE * norm(missed):
-            return None  # a cubic does not explain the last change in the gradient
-        # From the cubic through both gradients and both slopes: T[d, d] here, not half way back.
-        Tdd = 4 * (after - before) - 6 * missed
-        t = along / length
-        across = s - t * d
-        term: Vector = t * t * Tdd / 2 + t * (model.matrix @ across - self._matrix @ across)
-        return term if norm(term) < float("inf") else None
+            return bent if bent is not None and norm(bent - s) <= _MOST_CHANGE * reach else s
