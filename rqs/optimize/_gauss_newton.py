@@ -62,7 +62,7 @@ class GaussNewton(Model):
         self, limit: Limit, tol: float | None, most: int | None, free: Mask | None, c: Vector
     ) -> Step:
         self._load(free)
-        options = {"tol": _CLOSE} if tol and self.budget() else {}
+        options = {"tol": _CLOSE} if self.budget() else {}
         result = self._run(self._solver, c, limit, options)
         x = result["x"]
         if free is not None:

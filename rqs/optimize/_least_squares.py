@@ -85,8 +85,8 @@ def least_squares(
     diff_step : float or array_like, optional
         The step of differences, relative to x. By default it is suited to each variable.
     tr_solver : {None, "exact", "lsmr"}
-        "exact" makes every step exact. Otherwise a large sparse Jacobian gets truncated Krylov
-        steps while they cost less.
+        A large sparse Jacobian gets truncated Krylov steps while they cost less than exact ones,
+        unless this is "exact".
     tr_options : dict, optional
         SciPy's keys are accepted, and have no effect.
     jac_sparsity : array_like or sparse array, shape (m, n), optional

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ._arrays import NotFinite, Vector, finite, is_operator
+from ._arrays import NotFinite, Vector, finite
 from ._control import Control, ratio
 from ._model import NoStep, Step
 from ._progress import Noise, Progress
@@ -14,10 +14,9 @@ from ._region import Region
 from ._rough import dot, norm
 from ._state import CONVERGED, End, Objective, Point, Trial
 from ._steps import Steps
-from ._valley import LastStep
+from ._valley import Valley
 
 _LENGTHEN, _SETTLE = 1e3, 1e-2  # factors on the length of a step
-_MEMORY = 5  # steps that may be bent after a rejection
 
 
 class Goal(Protocol):
@@ -44,8 +43,7 @@ class Run:
         self.nit, self.trouble = 0, ""
         self.trial: Trial | None = None
         self._before: Point | None = None
-        self._last_step: LastStep | None = None
-        self._troubled, self._stride = 0, 0.0
+        self._valley, self._stride = Valley(steps), 0.0
 
     def minimize(self, x: Vector, f: float, report: Callable[["Run"], End | None]) -> End:
         """`report` is called at the start and after each iteration."""
@@ -80,12 +78,10 @@ class Run:
 
     def _try(self, step: Step) -> bool:
         """Accept or reject a step, and adapt the control. False if it is lost in rounding."""
-        here, noise, progress = self.point, self.noise, self.progress
-        s, predicted = step.x, -step.obj
-        # Bending costs a solve, which is wasted while straight steps succeed.
-        if self._troubled and self._last_step and step.exact and predicted > noise.level:
-            s = self._last_step.bend(self.steps, step)
-        if (x := self.region.displaced(here.x, s)) is None:
+        here, noise, predicted = self.point, self.noise, -step.obj
+        curved = predicted > noise.level and here.optimality > self.goal.gtol
+        x = self.region.displaced(here.x, self._valley.bend(step) if curved else step.x)
+        if x is None:
             self._lose(step)
             return False
         f = self.objective.value(x)
@@ -93,36 +89,37 @@ class Run:
         restart = noise.observe(step.norm, actual, predicted)
         self.trial = Trial(step, actual, ratio(actual, predicted, step.slope))
         blurred = noise.hides(predicted)
-        if blurred and -math.inf < f <= progress.lowest + noise.level:
+        if blurred and -math.inf < f <= self.progress.lowest + noise.level:
             self.trial = Trial(step, actual, self._accept_blindly(step, x, f))
         elif self.trial.ratio > self.goal.eta:
-            self._accept(step, x, f)
-            if progress.creeps(actual < self.goal.gtol * norm(s)):
-                # The valley is flat enough, but long steps keep landing on its walls.
-                restart = _SETTLE * step.norm
+            restart = self._accept(step, x, f) or restart
         else:
-            progress.rejected(blurred)
-        self._troubled = _MEMORY if progress.rejections else max(self._troubled - 1, 0)
+            self.progress.rejected(blurred)
         self._adapt(step, self.trial.ratio)
         if restart:
             self.control.restart(restart)
         return True
 
-    def _accept(self, step: Step, x: Vector, f: float) -> None:
-        model, last_step = self.steps.model, None
-        # With products alone a second solve is not warm.
-        if self.objective.smooth and not is_operator(model.matrix):
-            last_step = LastStep(x - self.point.x, model)
-        self._before, self._stride = self.point, step.norm
+    def _accept(self, step: Step, x: Vector, f: float) -> float | None:
+        """Returns the length of the next step, if it is to settle on the floor of a valley.
+
+        That is when the valley is flat enough, but long steps keep landing on its walls.
+        """
+        before, self._before, self._stride = self.point, self.point, step.norm
+        d = x - before.x
+        if self.objective.smooth:
+            self._valley.leave(d)
         self._visit(x, f)
         self.progress.accepted(f, self.point.optimality, self.noise.level, False)
-        self._last_step = last_step if self.point.optimality > self.goal.gtol else None
+        creeps = self.progress.creeps(before.f - f < self.goal.gtol * norm(d))
+        return _SETTLE * step.norm if creeps else None
 
     def _accept_blindly(self, step: Step, x: Vector, f: float) -> float:
         """f cannot judge the step, so take it. Returns the ratio by the trapezoidal rule."""
         model, region, self._before = self.steps.model, self.region, self.point
         g, optimality = model.g, self.point.optimality
         foreseen = region.projected(x, region.tangent(self.point.g + model.times(step.x)))
+        self._valley.forget()
         self._visit(x, f)
         agrees = norm(self.point.projected - foreseen) < optimality / 2
         self.progress.accepted(f, self.point.optimality, self.noise.level, agrees)
@@ -141,18 +138,22 @@ class Run:
         """A derivative is not finite here, so the step that led here is rejected after all."""
         self.point, self._before, self.trouble = point, None, trouble
         self.trial = Trial(step, -math.inf, -math.inf)
-        self._settle()
+        self._valley.forget()
+        self._load()
         self.progress.retreated(point.f)
         self._adapt(step, -math.inf)
 
     def _adapt(self, step: Step, ratio: float) -> None:
-        if not (self.progress.rejections and self.steps.shun(step) and ratio == -math.inf):
+        rejected = self.progress.rejections > 0
+        self._valley.note(rejected)
+        if not (rejected and self.steps.shun(step) and ratio == -math.inf):
             self.control.adapt(step, ratio)
 
     def _begin_again(self, stuck: bool) -> None:
         """Take better derivatives at this point, and forget what the old ones led to."""
         self.trial, self.progress, self.noise = None, Progress(), Noise()
         point = self.point
+        self._valley.forget()
         try:
             self._visit(point.x, point.f)
         except NotFinite:
@@ -172,9 +173,9 @@ class Run:
         point.projected = self.region.projected(x, point.along)
         point.optimality = norm(point.projected)
         point.H = self.objective.hessian(x, point.g)
-        self._settle()
+        self._load()
 
-    def _settle(self) -> None:
-        point, self._last_step = self.point, None
+    def _load(self) -> None:
+        point = self.point
         self.noise.move(point.f, point.x, point.g, self.objective.precision)
         self.steps.move(point.x, point.H, point.along, self.goal.accuracy(point))
