@@ -53,6 +53,7 @@ cdef enum:
     SPARE = 3  # vectors that the recurrence needs at one time
     TABLES = 6  # alpha, beta and the four work arrays of Reduced
     ORTHOGONAL_WORK = 1000000  # entries of the basis up to which that is affordable
+    FEW_ENTRIES = 50000  # and up to which it costs no more than a round of calls
     SIGNAL_WORK = 20000000  # entries between two looks for Ctrl-C
 
 
@@ -73,6 +74,8 @@ cdef class Lanczos:
     shift : float, optional
     project : callable, optional
         Returns a vector to the null space of A.
+    orthogonal : bool
+        Whether, with `shift`, a long basis must be kept so. One Ritz value does not need that.
     """
 
     cdef readonly Py_ssize_t n, steps
@@ -86,15 +89,16 @@ cdef class Lanczos:
     cdef size_t[::1] addresses
     cdef Reduced reduced
     cdef double guess
+    cdef bint orthogonal
 
     def __init__(
         self, operator, Matrix M, const double[::1] start, Py_ssize_t capacity,
-        shift=None, project=None,
+        shift=None, project=None, bint orthogonal=True,
     ):
         self.H = operator if isinstance(operator, Matrix) else None
         self.function, self.M, self.project = operator, M, project
         self.n, self.capacity, self.blocks = start.shape[0], max(capacity, 2), []
-        self.reduced.inverse = shift is not None
+        self.reduced.inverse, self.orthogonal = shift is not None, orthogonal
         self.reduced.shift = self.guess = 0 if shift is None else shift
         self.reserve(1)
         if M.rows.kind != IDENTITY:
@@ -198,7 +202,9 @@ cdef class Lanczos:
         cdef double alpha = run(recurrence_task, &job, self.n, work).sum[0]
         cdef double square = add(w, -alpha, v, self.n)
         cdef Py_ssize_t count = 0
-        if self.reduced.inverse or (self.H is None and j * self.n < ORTHOGONAL_WORK):
+        if (self.reduced.inverse and self.orthogonal) or (
+            self.H is None and j * self.n < (FEW_ENTRIES if self.reduced.inverse else ORTHOGONAL_WORK)
+        ):
             # Here steps are dear and no factorization comes to the rescue, or Ritz values
             # converge at once: keep the basis orthogonal.
             count = min(j + 1, self.capacity)
@@ -289,6 +295,11 @@ cdef class Lanczos:
     def size(self):
         """About the largest Ritz value, in magnitude."""
         return peak_of(self.reduced.alpha, self.steps) + peak_of(self.reduced.beta, self.steps)
+
+    def start(self):
+        result = empty(self.n)
+        scale(data_of(result), self.length, self.vector(0), self.n)
+        return result
 
     def weights(self):
         """Those of the vectors in what `combine` gives."""

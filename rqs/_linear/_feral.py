@@ -12,6 +12,7 @@ from ._costs import multifrontal
 from ._structure import Structure
 
 _THREADED_FLOPS = 1e7  # below this, starting its pool costs more than the pool saves
+_STABLE = 0.01  # its own threshold lets the factors of a KKT matrix grow, which blurs the inertia
 _BYTES_PER_ENTRY = 40  # fronts, factors and the copy that a refactorization holds
 _BYTES_PER_UNKNOWN = 2000
 _ESTIMATE_ERROR = 20  # how far the factors may exceed the estimate made from the pattern
@@ -37,9 +38,12 @@ class Feral(Backend):
 
     def _new_solver(self) -> None:
         threaded = self.structure.flops > _THREADED_FLOPS
+        threshold = self.options.pivot_tol
+        if threshold is None and self.structure.constraints:
+            threshold = _STABLE
         solver = feral.Solver(
             parallel=threaded and may_use_every_core(self.options.workers),
-            pivot_threshold=self.options.pivot_tol,
+            pivot_threshold=threshold,
             ordering="amf",  # its nested dissection takes minutes on a matrix with a full row
             # Without a matching, a graded diagonal beside a full row delays pivots without bound.
             scaling="mc64" if self.structure.constraints else "auto",

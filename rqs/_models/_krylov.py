@@ -9,6 +9,7 @@ so a few Lanczos steps on B give the answer, or a multiplier just below it for t
 
 import math
 
+from .. import _core
 from .._core import Lanczos
 from .._linear import GOOD_SHIFT, SOLVES_AFTER
 from .._problem import Model, Problem, is_cheap
@@ -16,16 +17,20 @@ from .._runtime import Vector
 from .._search import Bracket, Verdict
 from ._forward import Forward
 from ._lanczos import Fit, capacity, converge
+from ._pole import Estimate, find_pole, probe, recall
 from ._moves import eigenvector_guess, polish, record_eigenvector, shifted_minimizer, slide
 
 _OFF_POLE = 1e-3  # Gershgorin's shift may be the pole itself, so go this far beyond it
+_FIRST_PROBE, _SECOND_PROBE = 0.15, 0.5  # parts of the cost of a factorization and its solves
+_UNSEEN = 1e-6
+_SURE = 1.0
 
 
 class Krylov:
     def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
         self._problem, self._bracket, self._verdict = problem, bracket, verdict
         self._pencil, self._memory = problem.pencil, problem.memory
-        self._first_estimate = True
+        self._first_estimate, self._probed = True, False
 
     def begin(self) -> float | None:
         problem, pencil, memory = self._problem, self._pencil, self._memory
@@ -51,13 +56,33 @@ class Krylov:
         return None if memory.model is None else forward.run(memory.model.space)
 
     def _first_shift(self, proposal: float | None) -> float | None:
-        bracket = self._bracket
-        for guess in (self._problem.options.initial_multiplier, proposal, self._memory.multiplier):
-            if guess is not None:
-                return max(guess, 0.0)
-        if bracket.definite == math.inf:
+        problem, bracket = self._problem, self._bracket
+        if (guess := problem.options.initial_multiplier) is not None:
+            return max(guess, 0.0)
+        if (guess := recall(problem, bracket) if proposal is None else proposal) is not None:
+            return max(guess, 0.0)
+        sure = max(bracket.lower, bracket.definite * (1 + _OFF_POLE))
+        if bracket.definite <= 2 * bracket.lower or problem.pencil.H.is_diagonal:
+            return sure if 0 < sure < math.inf else None
+        pole, above = self._probe(_FIRST_PROBE)
+        if pole <= 0 < above < sure:
+            # No negative curvature shows. If there is any, it may be of any smaller size.
+            above = math.sqrt(above * max(bracket.lower, _UNSEEN * above))
+        return min(max(above, bracket.lower), sure) or None
+
+    def _probe(self, share: float) -> Estimate:
+        costs = self._pencil.costs()
+        return probe(self._problem, self._bracket, share * (costs.new_factors + costs.finish))
+
+    def failed(self, shift: float) -> float | None:
+        """Curvature was missed. Unless factors have shown more already, look harder for it."""
+        if self._probed or not self._first_estimate:
             return None
-        return max(bracket.lower, bracket.definite * (1 + _OFF_POLE)) or None
+        self._probed = True
+        pole, above = self._probe(_SECOND_PROBE)
+        if self._problem.m or not self._problem.M.is_diagonal:
+            return max(above, 4 * shift) or None
+        return max(above, 2 * shift - pole) if above > shift else None
 
     def improve(self, shift: float) -> float | None:
         problem, memory = self._problem, self._memory
@@ -71,7 +96,7 @@ class Krylov:
         if not long and self._is_at_pole(shift) and self._finish_hard_case(x, y, shift):
             return None
         if norm == 0:
-            return self._clear_pole(shift, 0.0)
+            return self._clear_pole(shift, 0.0, None)
         memory.built(model := Model(self._space(x, shift), y))
         return self._use_factors(shift, model)
 
@@ -108,7 +133,7 @@ class Krylov:
             return None
         if fit.multiplier >= bracket.definite:
             return fit.multiplier
-        return self._clear_pole(shift, fit.multiplier)
+        return self._clear_pole(shift, fit.multiplier, space.start())
 
     def _offer(self, x: Vector, y: Vector, multiplier: float) -> bool:
         """True if x is accurate, or polishing makes it so. That also finds its y."""
@@ -126,27 +151,25 @@ class Krylov:
     def _finish_hard_case(self, x: Vector, y: Vector, shift: float) -> bool:
         return self._verdict.offer(slide(self._problem, x, y, shift, self._memory.eigenvector))
 
-    def _clear_pole(self, shift: float, multiplier: float) -> float | None:
+    def _clear_pole(self, shift: float, multiplier: float, x: Vector | None) -> float | None:
         """The next shift: the multiplier, or just above the pole if c has missed that."""
         problem, bracket = self._problem, self._bracket
         guess = eigenvector_guess(problem, bracket, self._first_estimate)
         self._first_estimate = False
-        space = self._space(self._pencil.apply_inverse(problem.M.times(guess)), shift)
-        if space.exhausted:
+        if (found := find_pole(problem, bracket, guess, multiplier, self._costs()[1])) is None:
             return multiplier
-        pole, above = -math.inf, math.inf
-        for step in range(int(2 * SOLVES_AFTER + self._costs()[1])):
-            space.extend(1)
-            before, (pole, above) = pole, space.leftmost()
-            # Ritz values converge twice as fast as their residuals suggest.
-            if step >= 2:
-                above = min(above, pole + 2 * abs(pole - before))
-            clear = step >= 1 and max(above, bracket.pole + bracket.margin) < multiplier
-            if clear or space.exhausted or above - pole <= problem.stop_hard / 8 * abs(pole):
-                break
-        above = record_eigenvector(problem, bracket, space.combine(), pole, above)
+        u, (pole, above) = found
+        doubt, above = above - pole, record_eigenvector(problem, bracket, u, pole, above)
         if self._is_at_pole(shift):
             x, y, norm = shifted_minimizer(problem, shift)
             if not bracket.record_norm(shift, norm):
                 self._finish_hard_case(x, y, shift)
+        elif x is not None and 0 < (goal := problem.target.norm(shift)) < math.inf:
+            # The part of x along u alone grows to the target at this distance from the pole.
+            gap = (
+                abs(_core.inner(x, problem.M.times(u))) / problem.M.norm(u) / goal * (shift - pole)
+            )
+            # If u is wrong by the square root of the doubt, it may have no such part.
+            if gap * gap > _SURE * doubt * (shift - pole):
+                above = max(above, min(pole + gap, shift))
         return max(multiplier, above)

@@ -95,8 +95,9 @@ def record_eigenvector(
     pencil = problem.pencil
     assert pencil.shift is not None
     u = u / problem.M.norm(u)
-    problem.memory.found_eigenvector(u)
+    problem.memory.found_eigenvector(u, pole)
     # The bounds are differences, which lose digits when the shift is far from the pole.
     doubt = _CANCELLATION * (pencil.shift - pole)
     bracket.record_eigenvector(pole - doubt, _core.inner(u * pencil.lift, u))
+    pencil.saw_eigenvector(u)
     return max(above + doubt, 0.0)

@@ -33,6 +33,10 @@ class Taylor:
         interior = bracket.lower == 0 and problem.target.radius
         return bracket.lower if interior or bracket.lower > bracket.definite else None
 
+    def failed(self, shift: float) -> float | None:
+        """The bracket alone decides."""
+        return None
+
     def improve(self, shift: float) -> float | None:
         problem, bracket, verdict = self._problem, self._bracket, self._verdict
         x, y, norm = shifted_minimizer(problem, shift)

@@ -79,6 +79,13 @@ class FitPencil(Pencil):
             solve=self._steps * costs.solve + 2 * (self._steps - 1) * self.J.entries
         )
 
+    def saw_eigenvector(self, u: Vector) -> None:
+        """There is no pole."""
+
+    @property
+    def is_rough(self) -> bool:
+        return False
+
     def demote(self) -> bool:
         return False
 

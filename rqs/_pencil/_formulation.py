@@ -45,7 +45,7 @@ class Formulation(abc.ABC):
     """It keeps its analysis while the values of H, M and A change."""
 
     exact = True  # whether a failure proves K indefinite, and solves need no refinement
-    blur = 0.0  # relative to its diagonal, how far K must be from singular for it to work
+    rounding: Vector | None = None  # by which it lowered the diagonal of K, to be sure
     factorizer: Factorizer
 
     def costs(self) -> Costs:

@@ -32,7 +32,7 @@ def penalties(K: Block, rows: Rows, strength: float) -> tuple[Vector, Vector]:
 
 
 class Penalty(Formulation):
-    exact, blur = False, 8 * EPS * STRENGTH
+    exact = False
 
     def __init__(self, H: Matrix, M: Matrix, rows: Rows, options: Options) -> None:
         self._pattern = _core.gram_pattern(H, rows.A, rows.At)
@@ -41,10 +41,10 @@ class Penalty(Formulation):
     def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
         assert rows is not None
         self._rows, self._weight = rows, K.weight
-        self._R, rounding = penalties(K, rows, STRENGTH)
+        self._R, self.rounding = penalties(K, rows, STRENGTH)
         # The diagonal is lowered, so that rounding cannot make an indefinite K pass.
         penalised = _core.gram(self._pattern, K.H, rows.A, rows.At, self._R)
-        K = K._replace(H=penalised, lift=K.lift - rounding)
+        K = K._replace(H=penalised, lift=K.lift - self.rounding)
         return self.factorizer.factorize(K.shifted(), work) == 0
 
     def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:

@@ -32,10 +32,12 @@ class Pencil:
         self.spectrum = Spectrum(H, M, self.m)
         self.shift: float | None = None  # of the definite factors in hand
         self.options, self._settings = options, settings(options, self.m > 0)
-        self._lift_factor, self._poor = lift, False
+        self._lift_factor = lift
+        self._corrections: int | None = None  # that a solve with the factors in hand needs
         self._lift: Vector | None = None
         self._formulation: Formulation | None = None
         self._tried = 0  # of FORMULATIONS
+        self._blur = 0.0
         self._unproved = -math.inf  # the largest shift at which an inexact one failed
 
     def reset(self) -> None:
@@ -78,6 +80,7 @@ class Pencil:
             self._tried += 1
             if made is not None:
                 self._formulation, self.shift, self._unproved = made, None, -math.inf
+                self._blur = 0.0
                 return True
         return False
 
@@ -99,23 +102,28 @@ class Pencil:
 
     def factorize(self, shift: float) -> bool | None:
         """Whether H + shift M is definite on the null space of A; None if that stays open."""
-        spectrum, self.shift, self._poor = self.spectrum, None, False
+        spectrum, self.shift, self._corrections = self.spectrum, None, None
         while not self.formulation.exact and self._is_beyond(shift) and self._next_formulation():
             pass
         K = Block(self.H, self.M, self.lift, shift, spectrum.norm(shift))
         if self.formulation.factorize(K, self.rows, self.work):
-            self.shift, self._poor = shift, not self.formulation.exact
+            self.shift = shift
             spectrum.proved_definite(shift)
             return True
         if self.formulation.exact:
             return False
-        self._unproved = max(self._unproved, shift)
+        # After a success, the models know the pole well enough that the formulation is in doubt.
+        self._unproved = math.inf if self._blur else max(self._unproved, shift)
         return None
 
     def _is_beyond(self, shift: float) -> bool:
-        """Whether an inexact formulation is bound to fail at this shift."""
-        pole = self.spectrum.pole
-        return shift <= self._unproved or shift - pole < _CLEAR * self.formulation.blur * pole
+        """Whether an inexact formulation is likely to fail at this shift."""
+        return shift <= self._unproved or shift - self.spectrum.pole < _CLEAR * self._blur
+
+    def saw_eigenvector(self, u: Vector) -> None:
+        """The leftmost, of norm 1. Along it, the formulation's rounding blurs the pole."""
+        if (rounding := self.formulation.rounding) is not None and self.spectrum.pole > 0:
+            self._blur = _core.inner(u * rounding, u)
 
     def settle(self, shift: float) -> bool:
         """`factorize`, through as many formulations as it takes."""
@@ -141,8 +149,24 @@ class Pencil:
         return self.formulation.solve(g, h, self.work)
 
     def solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
-        """x and y, refined only if these factors have shown the need."""
-        return self._refine(g, h)[:2] if self._poor else self.raw_solve(g, h)
+        """x and y, refined as often as an earlier solve with these factors had to be."""
+        if self._corrections is None:
+            x, y, _, self._corrections = self._refine(g, h, _POOR_SOLVE)
+            return x, y
+        x, y = self.raw_solve(g, h)
+        for _ in range(self._corrections):
+            dx, dy = self.raw_solve(*self._residuals(g, h, x, y)[:2])
+            x, y = x + dx, y + dy
+        return x, y
+
+    def rough_inverse(self, g: Vector) -> Vector:
+        """That of a nearby pencil, which spares the refinement."""
+        return self.raw_solve(g)[0]
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether `rough_inverse` is both cheaper than `apply_inverse` and close to it."""
+        return self._corrections in (1, 2)
 
     def apply_inverse(self, g: Vector) -> Vector:
         return self.solve(g)[0]
@@ -153,35 +177,47 @@ class Pencil:
 
     def refined_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
         """x and y, by iterative refinement. Raises `BackendError` if that fails."""
-        x, y, error = self._refine(g, h)
-        limit = _BAD_SOLVE if self.formulation.exact else _POOR_SOLVE
-        if limit < error < math.inf and (self.options.max_refinements or limit < _BAD_SOLVE):
+        x, y, error, needed = self._refine(g, h, self.options.refinement_tol)
+        exact = self.formulation.exact
+        checked = self.options.max_refinements or not exact
+        if checked and (_BAD_SOLVE if exact else _POOR_SOLVE) < error < math.inf:
             raise BackendError(f"a solve left the relative residual {error:.0e}")
+        if needed == 0 and self._corrections is None:
+            self._corrections = 0
         return x, y
 
-    def _refine(self, g: Vector, h: Vector | None) -> tuple[Vector, Vector, float]:
+    def _residuals(
+        self, g: Vector, h: Vector | None, x: Vector, y: Vector
+    ) -> tuple[Vector, Vector | None, float, float]:
+        """Those of both equations, their backward error, and that with Ax on the scale of x."""
         assert self.shift is not None
-        x, y = self.raw_solve(g, h)
-        c, r, best, least = -g, np.empty(self.n), (x, y, math.inf), math.inf
-        shift, norm, rows = self.shift, self.spectrum.norm(self.shift), self.rows
-        steps = self.options.max_refinements * (1 if self.formulation.exact else _INEXACT_STEPS)
+        rows, norm, r = self.rows, self.spectrum.norm(self.shift), np.empty(self.n)
+        backward, x_unit, r_unit = _core.backward_error(
+            self.H, self.M, rows and rows.At, self.shift, norm, x, y, -g, self.lift, r
+        )
+        if rows is None:
+            return -r, None, backward, backward
+        violation = -rows.A.times(x) if h is None else h - rows.A.times(x)
+        size = _core.largest(violation)
+        # Where g lies mostly in the row space of A, x is far shorter than the rounding errors of
+        # a stable solve. It must be feasible on its own scale all the same.
+        return -r, violation, max(backward, size / r_unit * norm), max(backward, size / x_unit)
+
+    def _refine(
+        self, g: Vector, h: Vector | None, goal: float
+    ) -> tuple[Vector, Vector, float, int]:
+        """x, y, their backward error, and the corrections that took it below `_POOR_SOLVE`."""
+        exact, (x, y) = self.formulation.exact, self.raw_solve(g, h)
+        best, least, needed = (x, y, math.inf), math.inf, 0
+        steps = self.options.max_refinements * (1 if exact else _INEXACT_STEPS)
         for step in range(steps + 1):
-            backward, x_unit, r_unit = _core.backward_error(
-                self.H, self.M, rows and rows.At, shift, norm, x, y, c, self.lift, r
-            )
-            error, violation = backward, None
-            if rows is not None:
-                violation = -rows.A.times(x) if h is None else h - rows.A.times(x)
-                # Where g lies mostly in the row space of A, x is far shorter than the rounding
-                # errors of a stable solve. It must be feasible on its own scale all the same.
-                error = max(error, _core.largest(violation) / x_unit)
-                backward = max(backward, _core.largest(violation) / r_unit * norm)
-            self._poor |= step == 0 and backward > _POOR_SOLVE
+            r, violation, backward, error = self._residuals(g, h, x, y)
             slow = step > 1 and not error < least / 2
             if error < least or backward < best[2] / 2:
                 best, least = (x, y, backward), error
-            if slow or error <= self.options.refinement_tol or step == steps:
+            if slow or error <= goal or step == steps:
                 break
-            dx, dy = self.raw_solve(-r, violation)
+            needed += (backward if exact else error) > _POOR_SOLVE
+            dx, dy = self.raw_solve(r, violation)
             x, y = x + dx, y + dy
-        return best
+        return *best, needed

@@ -21,12 +21,13 @@ class Regularised(Formulation):
     exact = False
 
     def __init__(self, H: Matrix, M: Matrix, rows: Rows, options: Options, strength: float) -> None:
-        self._strength, self.blur = strength, 8 * EPS * strength
+        self._strength = strength
         self.factorizer = Factorizer(Structure(H, M, rows.A, rows.At), options, "qdldl")
 
     def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
         assert rows is not None
         R, rounding = penalties(K, rows, self._strength)
+        self.rounding = rounding
         self._weight = weight = K.weight
         corner, K = 1 / (R * weight), K._replace(lift=K.lift - rounding)
         if self.factorizer.factorize(K.shifted(rows.At, corner), work) != len(R):

@@ -29,7 +29,7 @@ class Schur(Formulation):
     exact = False
 
     def __init__(self, base: Formulation, full: np.ndarray) -> None:
-        self._base, self._full, self.factorizer, self.blur = base, full, base.factorizer, base.blur
+        self._base, self._full, self.factorizer = base, full, base.factorizer
         self._rows: Rows | None = None
 
     def costs(self) -> Costs:
@@ -42,6 +42,7 @@ class Schur(Formulation):
             (self._short, self._F), self._rows = split(rows, self._full), rows
         if not self._base.factorize(K, self._short, work):
             return False
+        self.rounding = self._base.rounding
         F, zero = to_scipy(self._F), np.zeros(np.count_nonzero(~self._full))
         X, Y = np.empty(F.shape), np.empty((len(F), len(zero)))
         for k, row in enumerate(F):

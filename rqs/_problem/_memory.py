@@ -23,6 +23,7 @@ class Model(NamedTuple):
 class Memory:
     multiplier: float | None
     eigenvector: Vector | None
+    pole: float  # minus the curvature along it
     model: Model | None
     shift: float | None  # of the factors that models come from
     _c: Vector | None
@@ -36,8 +37,8 @@ class Memory:
     def found_multiplier(self, multiplier: float) -> None:
         self.multiplier = multiplier
 
-    def found_eigenvector(self, u: Vector) -> None:
-        self.eigenvector = u
+    def found_eigenvector(self, u: Vector, pole: float) -> None:
+        self.eigenvector, self.pole = u, pole
 
     def posed(self, c: Vector) -> None:
         """A solve begins. A model of another c is of no use."""
@@ -60,9 +61,10 @@ class Memory:
     def changed_matrices(self) -> "Memory":
         """The memory for new matrices of the same order: only the two guesses stay useful."""
         new = Memory()
-        new.multiplier, new.eigenvector = self.multiplier, self.eigenvector
+        new.multiplier, new.eigenvector, new.pole = self.multiplier, self.eigenvector, self.pole
         return new
 
     def interrupted(self) -> None:
         """An exception or a fork may have left anything half made."""
         self.multiplier = self.eigenvector = self.model = self.shift = self._c = None
+        self.pole = 0.0

@@ -20,6 +20,9 @@ class Model(Protocol):
     def begin(self) -> float | None:
         """Do what can be done before any new factorization."""
 
+    def failed(self, shift: float) -> float | None:
+        """Do what can be done once a factorization at the shift has failed."""
+
     def improve(self, shift: float) -> float | None:
         """Do what can be done with definite factors at the shift."""
 
@@ -42,6 +45,7 @@ def search(
             if (answer := verdict.last_resort()) is not None:
                 break
             if bracket.reopen():
+                proposal = verdict.lowest and 2 * verdict.lowest.multiplier
                 continue
             raise stalled()
         if 0 <= options.factorizations() <= work.factorizations or work.nit >= MAX_ITERATIONS:
@@ -52,8 +56,10 @@ def search(
         definite = pencil.factorize(shift)
         bracket.record_factorization(shift, definite)
         proposal = None
-        if definite and verdict.answer() is None:
-            proposal = _guarded(problem, bracket, model.improve, shift)
+        if verdict.answer() is None:
+            proposal = _guarded(
+                problem, bracket, model.improve if definite else model.failed, shift
+            )
         if report:
             report(shift, bool(definite))
     return answer

@@ -8,6 +8,7 @@ from .._problem import Problem
 from ._bracket import Bracket
 
 _LOOSER = 50.0  # than the tolerances, once the bracket has closed and rounding forbids more
+_BLURRED = 32.0  # times the lift along the leftmost eigenvector
 
 
 class Verdict:
@@ -60,6 +61,7 @@ class Verdict:
         spectrum = self._problem.spectrum
         # The pivots of a KKT matrix mix all entries of H, so their signs are only this sharp.
         blur = ROUNDING * spectrum.H_norm / spectrum.M_max if self._problem.m else 0.0
+        blur = max(blur, _BLURRED * self._bracket.noise) if self._problem.m else 0.0
         needed = self._bracket.definite if proof else self._bracket.pole
         for point in (self._accurate, self._closest):
             if (
