@@ -10,14 +10,15 @@ import numpy as np
 
 from .. import _core
 from .._core import Target
-from .._input import Options, to_scipy
+from .._input import Options
 from .._runtime import EPS, Status, Stop, Trial, Vector, stalled, stop_for, too_large
 from ._engines import Engines
 from ._outcome import TROUBLE
-from ._result import Result, fail, resting, revalue
+from ._result import Result, fail, merge_counts, resting, revalue
 from ._sphere import solve_centred
 
 _TOUCHING = 64 * EPS  # relative excess of ||x0|| over the radius that rounding explains
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def solve_displaced(
@@ -31,28 +32,38 @@ def solve_displaced(
         return resting(given, c, target, options)
     with np.errstate(all="ignore"):
         try:
-            x0, y0, Mx0, stop = _least_norm(engines, b, options)
-            offset = math.sqrt(_core.largest(x0)) * math.sqrt(
-                abs((x0 / (_core.largest(x0) or 1)) @ Mx0)
-            )
-            moved = c + given.matrix.times(x0)  # the gradient, or the residuals, at x0
-            if not math.isfinite(offset + _core.largest(moved)):
+            result = _solve_on_plane(engines, c, b, target, options, single)
+            if not math.isfinite(result.fun) or (
+                single and _core.largest(result.x) > _LARGEST_SINGLE
+            ):
                 raise too_large()
         except TROUBLE as error:
             return fail(resting(given, c, target, options), stop_for(error))
-        if not target.sigma and offset > target.radius * (1 + _TOUCHING) and not stop:
-            message = f"No x with Ax = b lies within the radius. It must be at least {offset!r}."
-            stop = Stop(Status.INFEASIBLE, message)
-        rest = _remaining(target, offset, single)
-        if stop or not (rest.sigma or rest.radius):
-            result = resting(given, moved, rest, options)
-        else:
-            result = _solve_rest(engines, moved, rest, options, target, offset)
-        _add_back(result, target, x0, y0, offset)
-        revalue(result, given, c, target, options.f)
-    if not math.isfinite(result.fun) or (single and _core.largest(result.x) > 3e38):
-        return fail(resting(given, c, target, options), too_large())
-    return fail(result, stop) if stop else result
+    return result
+
+
+def _solve_on_plane(
+    engines: Engines, c: Vector, b: Vector, target: Target, options: Options, single: bool
+) -> Result:
+    given = engines.given
+    x0, y0, offset, miss = _least_norm(engines, b, options)
+    moved = c + given.matrix.times(x0)  # the gradient, or the residuals, at x0
+    if not math.isfinite(offset + _core.largest(moved)):
+        raise too_large()
+    rest, message = _remaining(target, offset, single), ""
+    if rest.sigma or rest.radius:
+        result = _solve_rest(engines, moved, rest, options, target, offset)
+    else:
+        result = resting(given, moved, rest, options)
+    # Judged at x, not x0: a b that is mere rounding is consistent enough beside a longer x.
+    if miss > 10 * given.dependent * _core.largest(x0 + result.x):
+        message = "The rows of Ax = b are inconsistent: where rows of A are dependent, b must be."
+        result = merge_counts(resting(given, moved, rest, options), result)
+    elif not target.sigma and offset > target.radius * (1 + _TOUCHING):
+        message = f"No x with Ax = b lies within the radius. It must be at least {offset!r}."
+    _add_back(result, target, x0, y0, offset)
+    revalue(result, given, c, target, options.f)
+    return fail(result, Stop(Status.INFEASIBLE, message)) if message else result
 
 
 def _solve_rest(
@@ -66,25 +77,21 @@ def _solve_rest(
 
 def _least_norm(
     engines: Engines, b: Vector, options: Options
-) -> tuple[Vector, Vector, Vector, Stop | None]:
-    """x0, the y with M x0 + A'y = 0, M x0, and the status if the rows contradict each other."""
+) -> tuple[Vector, Vector, float, float]:
+    """x0, the y with M x0 + A'y = 0, the norm of x0, and how far it misses a row."""
     given, solver = engines.given, engines.dense(options) or engines.system()
     assert given.A is not None
     x, y = solver.nearest(b)
     dx, dy = solver.nearest(b - given.A.times(x))
-    x, y = x + dx, y + dy
+    x, y, size = x + dx, y + dy, _core.largest(x + dx) or 1.0
     Mx = -given.A.transposed_times(y) if given.Minv else given.M.times(x) if given.M else x
-    allowed = 10 * given.dependent * _core.largest(x) * (abs(to_scipy(given.A)) @ np.ones(given.n))
-    if (abs(given.A.times(x) - b) <= allowed).all():
-        return x, y, Mx, None
-    if _core.largest(
-        solver.nearest(b - given.A.times(x))[0]
-    ) > 10 * given.dependent * _core.largest(x):
+    left = b - given.A.times(x)
+    sums = given.A.with_values(abs(given.A.values)).times(np.ones(given.n))
+    miss = _core.largest(left / np.where(sums > 0, sums, _core.largest(sums) or 1.0))
+    tolerance = 10 * given.dependent * size
+    if miss > tolerance and _core.largest(solver.nearest(left)[0]) > max(tolerance, miss / 1000):
         raise stalled()  # not even the independent rows hold
-    message = (
-        "The rows of Ax = b are inconsistent: dependent rows of A need dependent entries of b."
-    )
-    return x, y, Mx, Stop(Status.INFEASIBLE, message)
+    return x, y, math.sqrt(size) * math.sqrt(abs(_core.inner(x / size, Mx))), miss
 
 
 def _remaining(target: Target, offset: float, single: bool) -> Target:
@@ -99,4 +106,6 @@ def _add_back(result: Result, target: Target, x0: Vector, y0: Vector, offset: fl
     x, norm = x0 + result.x, math.hypot(offset, result.x_norm)
     multiplier = target.multiplier(norm) if target.sigma else result.multiplier
     result.update(x=x, x_norm=norm, y=result.y + multiplier * y0, multiplier=multiplier)
+    if not target.sigma:
+        result["hits_boundary"] |= norm >= target.radius * (1 - 1e-12)
     result["history"] = [Trial(shift, math.hypot(offset, rest)) for shift, rest in result.history]

@@ -16,7 +16,7 @@ from ._costs import (
     with_schur_complement,
 )
 from ._factorizer import Factorizer, Settings, settings
-from ._structure import Structure
+from ._structure import Structure, full_rows
 
 __all__ = [
     "CALL",
@@ -29,6 +29,7 @@ __all__ = [
     "Structure",
     "available",
     "forward_step",
+    "full_rows",
     "members_at_once",
     "settings",
     "suits_dense_engine",

@@ -46,7 +46,8 @@ class Feral(Backend):
             pivot_threshold=threshold,
             ordering="amf",  # its nested dissection takes minutes on a matrix with a full row
             # Without a matching, a graded diagonal beside a full row delays pivots without bound.
-            scaling="mc64" if self.structure.constraints else "auto",
+            # With one, solves are stable only in its scaling.
+            scaling="mc64" if self.structure.full_rows else "auto",
         )
         self._solver = Confined(solver)
 

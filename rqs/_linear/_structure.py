@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import _core
 from .._core import Matrix
 
@@ -11,6 +14,11 @@ _NEARLY_FULL = 0.3
 # The intensity from which CHOLMOD's supernodal method wins, though its solves are slower and each
 # factorization is followed by about ten.
 _SUPERNODAL = 120
+
+
+def full_rows(A: Matrix) -> NDArray[np.bool_]:
+    """Those whose square would outweigh the factors of a mesh with as many unknowns."""
+    return np.asarray(np.diff(A.indptr) > 4 * math.sqrt(A.width))
 
 
 def _stored(H: Matrix, M: Matrix, A: Matrix | None) -> int:
@@ -25,6 +33,7 @@ class Structure:
         self.constraints = 0 if A is None else A.shape[0]
         self.size = size = n + self.constraints
         self.stored, self.dense = _stored(H, M, A), self.is_small(H, M, A)
+        self.full_rows = A is not None and bool(full_rows(A).any())
         self.narrow = False
         self.entries, self.flops = size * (size + 1) / 2, size**3 / 3
         if self.dense:

@@ -12,18 +12,19 @@ import math
 from .. import _core
 from .._core import Lanczos
 from .._linear import GOOD_SHIFT, SOLVES_AFTER
-from .._problem import Model, Problem, is_cheap
+from .._problem import WIDEST_MARGIN, Model, Problem, is_cheap
 from .._runtime import Vector
 from .._search import Bracket, Verdict
 from ._forward import Forward
 from ._lanczos import Fit, capacity, converge
-from ._pole import Estimate, find_pole, probe, recall
 from ._moves import eigenvector_guess, polish, record_eigenvector, shifted_minimizer, slide
+from ._pole import Estimate, find_pole, probe, recall
 
 _OFF_POLE = 1e-3  # Gershgorin's shift may be the pole itself, so go this far beyond it
 _FIRST_PROBE, _SECOND_PROBE = 0.15, 0.5  # parts of the cost of a factorization and its solves
 _UNSEEN = 1e-6
-_SURE = 1.0
+_NEARLY = 1e-12
+_REFUTED = 10.0
 
 
 class Krylov:
@@ -149,7 +150,12 @@ class Krylov:
         return bracket.is_at_pole(shift) and bracket.pole > 0 and not self._first_estimate
 
     def _finish_hard_case(self, x: Vector, y: Vector, shift: float) -> bool:
-        return self._verdict.offer(slide(self._problem, x, y, shift, self._memory.eigenvector))
+        problem, u = self._problem, self._memory.eigenvector
+        point = slide(problem, x, y, shift, u)
+        if self._verdict.offer(point) or not point.optimality < _NEARLY:
+            return point.error <= problem.stop_normal
+        # The step along the eigenvector comes from an unrefined solve, whose errors may show.
+        return self._verdict.offer(polish(problem, point))
 
     def _clear_pole(self, shift: float, multiplier: float, x: Vector | None) -> float | None:
         """The next shift: the multiplier, or just above the pole if c has missed that."""
@@ -160,6 +166,9 @@ class Krylov:
             return multiplier
         u, (pole, above) = found
         doubt, above = above - pole, record_eigenvector(problem, bracket, u, pole, above)
+        if above < bracket.pole * (1 - WIDEST_MARGIN):
+            # A failure has refuted the estimate. The size of its error is the best guide.
+            above = min(bracket.pole + _REFUTED * (bracket.pole - pole), (bracket.pole + shift) / 2)
         if self._is_at_pole(shift):
             x, y, norm = shifted_minimizer(problem, shift)
             if not bracket.record_norm(shift, norm):
@@ -170,6 +179,6 @@ class Krylov:
                 abs(_core.inner(x, problem.M.times(u))) / problem.M.norm(u) / goal * (shift - pole)
             )
             # If u is wrong by the square root of the doubt, it may have no such part.
-            if gap * gap > _SURE * doubt * (shift - pole):
+            if gap * gap > doubt * (shift - pole):
                 above = max(above, min(pole + gap, shift))
         return max(multiplier, above)

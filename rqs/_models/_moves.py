@@ -64,8 +64,7 @@ def slide(problem: Problem, x: Vector, y: Vector, multiplier: float, along: Vect
 
 def polish(problem: Problem, point: Point) -> Point:
     """One step of Newton's method on the optimality conditions, with the factors in hand."""
-    pencil, r = problem.pencil, np.empty(len(point.x))
-    problem.measure(point.x, point.y, point.multiplier, r)
+    pencil, r = problem.pencil, problem.residual(point)
     dx, dy = pencil.solve(-r, pencil.rows and -pencil.rows.A.times(point.x))
     return slide(problem, point.x + dx, point.y + dy, point.multiplier, None)
 
@@ -96,8 +95,11 @@ def record_eigenvector(
     assert pencil.shift is not None
     u = u / problem.M.norm(u)
     problem.memory.found_eigenvector(u, pole)
-    # The bounds are differences, which lose digits when the shift is far from the pole.
-    doubt = _CANCELLATION * (pencil.shift - pole)
+    # The bounds are differences, which lose digits when the shift is far from the pole,
+    # and more so if the terms of u'Mu cancel.
+    M, size = problem.M, abs(u)
+    spread = 1.0 if M.is_diagonal else _core.inner(size, M.with_values(abs(M.values)).times(size))
+    doubt = max(_CANCELLATION, ROUNDING * spread) * (pencil.shift - pole)
     bracket.record_eigenvector(pole - doubt, _core.inner(u * pencil.lift, u))
     pencil.saw_eigenvector(u)
     return max(above + doubt, 0.0)

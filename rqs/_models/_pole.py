@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._core import ROUNDING, Lanczos, Matrix
 from .._linear import forward_step
-from .._problem import Problem
+from .._problem import WIDEST_MARGIN, Problem
 from .._runtime import Vector
 from .._search import Bracket
 from ._lanczos import capacity
@@ -19,6 +19,7 @@ from ._lanczos import capacity
 _SAFETY = 4.0
 _FIRST_STEPS = 2
 _POLE_STEPS = 80
+_SETTLED = 6  # steps before which a Ritz value may rest on an inner eigenvalue
 _MENDING = 10
 
 
@@ -36,7 +37,7 @@ def close_in(space: Lanczos, most: float, enough: Callable[[Estimate], bool]) ->
         space.extend(max(space.steps // 8, 1) if past else min(_FIRST_STEPS, math.ceil(most)))
         pole, above = space.leftmost()
         earlier = [value for steps, value in past if 4 * steps <= 3 * space.steps]
-        if earlier and not space.exhausted:
+        if space.steps >= _SETTLED and earlier and not space.exhausted:
             above = min(above, pole + _SAFETY * abs(pole - earlier[-1]))
         past.append((space.steps, pole))
         if space.exhausted or space.steps >= most or enough(Estimate(pole, above)):
@@ -54,6 +55,8 @@ def find_pole(
 
     def enough(found: Estimate) -> bool:
         doubt, clearance = found.above - found.pole, multiplier - max(found.pole, bracket.pole)
+        if found.above < bracket.pole * (1 - WIDEST_MARGIN) - 4 * bracket.noise:
+            return False  # refuted
         clear = doubt < clearance and found.above + bracket.margin < multiplier
         return clear or doubt <= max(problem.stop_hard / 8 * abs(found.pole), bracket.noise / 8)
 
@@ -79,7 +82,7 @@ def find_pole(
 
 
 def probe(problem: Problem, bracket: Bracket, budget: float) -> Estimate:
-    """Without factors, and so without A and with only the diagonal of M: a mere guess with those."""
+    """Without factors. That leaves out A and all but the diagonal of M, so it may be a guess."""
     H, M, n = problem.pencil.H, problem.M, problem.n
     D = M if M.is_diagonal else Matrix(n, n, M.diagonal())
     noise = np.random.default_rng(problem.work.nit).standard_normal(n) / np.sqrt(D.diagonal())

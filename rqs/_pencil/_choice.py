@@ -1,13 +1,10 @@
 """The formulations for a pattern, from the cheapest to the sturdiest."""
 
-import math
 from collections.abc import Callable
-
-import numpy as np
 
 from .._core import Matrix
 from .._input import Options
-from .._linear import Structure, available
+from .._linear import Structure, available, full_rows
 from ._formulation import Formulation, Plain, Rows
 from ._penalty import STRENGTH, Penalty
 from ._pivoted import Pivoted
@@ -17,11 +14,6 @@ from ._schur import Schur, split
 Maker = Callable[[Matrix, Matrix, Rows, Options, str], Formulation | None]
 _MOST_FULL = 200  # rows in a Schur complement
 _GENTLE = 300.0  # a strength whose rounding is within the tolerance at the pole
-
-
-def full_rows(A: Matrix) -> np.ndarray:
-    """Those whose square would outweigh the factors of a mesh with as many unknowns."""
-    return np.asarray(np.diff(A.indptr) > 4 * math.sqrt(A.width))
 
 
 def _cheapest(H: Matrix, M: Matrix, rows: Rows, options: Options, name: str) -> Formulation | None:

@@ -12,9 +12,10 @@ import copy
 import math
 
 import numpy as np
+import scipy.linalg as la
 
 from .. import _core
-from .._core import Matrix
+from .._core import Matrix, Point
 from .._input import Options
 from .._linear import BackendError, Costs
 from .._runtime import EPS, Status, Stop, Vector, Work
@@ -25,12 +26,13 @@ from ._spectrum import Spectrum
 
 _ROUGH = 1e-8  # tolerance above which a small residual is enough
 _WELL_CONDITIONED = 1e5  # of J'J + shift M: up to here, a small residual means a small error
-_REACH = 1e-3  # least part of their shift at which factors still show every direction
+_REACH = 1e-2  # least part of their shift at which factors still show every direction
 _SLOW = 0.05  # the largest factor by which a step may shrink the error
 _ACCURATE = 1e-11
 _NULL = 2e-14  # |Jv| over the size of its terms
 _ABOVE_ROUNDING = 1e4  # times the lift: from there a shift decides the factors on the null space
 _BELOW = 1e-4  # times the least curvature seen: the next shift to factorize at
+_NOISY = 30.0  # times the effect of one random sample of rounding errors
 _TRIES = 8
 
 
@@ -93,12 +95,36 @@ class FitPencil(Pencil):
         self.shift = None
         return False
 
-    def resolves(self, multiplier: float) -> bool:
-        spectrum = self.spectrum
+    def vouches_for(self, point: Point, c: Vector) -> bool:
+        """If J is ill-conditioned, Newton's correction must be no more than rounding explains."""
+        spectrum, x, multiplier = self.spectrum, point.x, point.multiplier
         least = multiplier * spectrum.M_min + max(self._least, 0.0)
-        if not self._strict or _WELL_CONDITIONED * least >= spectrum.norm(multiplier):
+        if not (self._strict and point.norm) or _WELL_CONDITIONED * least >= spectrum.norm(
+            multiplier
+        ):
             return True
-        return self.shift is not None and multiplier >= _REACH * self.shift
+        if self.shift is None or multiplier < _REACH * self.shift:
+            return False
+        misfit = self.J.times(x) + c
+        error = self.M.norm(self.solve(self.residual(point, c))[0]) * (
+            self.shift / multiplier if multiplier < self.shift else 1.0
+        )
+        if error <= _ACCURATE * point.norm:
+            return True
+        J, Jt = (S.with_values(abs(S.values)) for S in (self.J, self._Jt))
+        random = np.random.default_rng(0).standard_normal
+        noise = self._Jt.times(random(len(c)) * (J.times(abs(x)) + abs(c)))
+        noise += random(self.n) * (Jt.times(abs(misfit)) + multiplier * abs(self.M.times(x)))
+        if self.rows:
+            noise += random(self.n) * abs(self.rows.At.times(point.y))
+        return error <= _NOISY * EPS * self.M.norm(self.solve(noise)[0])
+
+    def residual(self, point: Point, c: Vector) -> Vector:
+        """All of it: even its part below rounding calls for a true correction."""
+        gradient = self._Jt.times(self.J.times(point.x) + c) + point.multiplier * self.M.times(
+            point.x
+        )
+        return gradient + self.rows.At.times(point.y) if self.rows else gradient
 
     def factorize(self, shift: float) -> bool | None:
         self.shift, self._inverse, self._steps, self._floor = None, self._normal, 1, 0.0
@@ -114,8 +140,9 @@ class FitPencil(Pencil):
             if attempt == 0 and shift < coarse and (curvature == 0 or not self._strict):
                 level = coarse
             else:
+                most = level if self._inverse is self._augmented else math.inf
                 self._inverse = self._augmented = self._augmented or self._augment()
-                level = max(shift, least, _BELOW * (curvature or level))
+                level = max(shift, least, _BELOW * min(curvature or level, most))
         raise BackendError("J has no clear rank")
 
     def _augment(self) -> Augmented:
@@ -142,15 +169,15 @@ class FitPencil(Pencil):
         scale = np.sqrt(self.diagonal + level * self.M.diagonal())
         v = np.random.default_rng(0).standard_normal(self.n) / scale
         sizes = [_core.largest(v * scale)]
-        images = [self._image(v, shift)]
+        images = [self._image(v)]
         for _ in range(14):
             v = self._contract(v, shift)
             sizes.append(_core.largest(v * scale))
-            images.append(self._image(v, shift))
+            images.append(self._image(v))
             if sizes[-1] <= _ACCURATE * sizes[0]:
                 self._steps = len(sizes) - 1
                 return None
-            if images[-1] <= _NULL * _core.largest(v * scale) * math.sqrt(self.n):
+            if images[-1] <= _NULL * float(la.norm(v * scale, check_finite=False)):
                 if sizes[-1] > sizes[-2] / 2:
                     self._steps = len(sizes) - 1
                     return 0.0
@@ -159,10 +186,9 @@ class FitPencil(Pencil):
         curvature = (images[-1] / self.M.norm(v)) ** 2
         return curvature if 0 < curvature < math.inf else level
 
-    def _image(self, v: Vector, shift: float) -> float:
-        """The norm of v in J'J + shift M."""
+    def _image(self, v: Vector) -> float:
         image = self.J.times(v)
-        return math.hypot(math.sqrt(_core.inner(image, image)), math.sqrt(shift) * self.M.norm(v))
+        return math.sqrt(_core.inner(image, image))
 
     def _contract(self, v: Vector, shift: float) -> Vector:
         """Nv."""

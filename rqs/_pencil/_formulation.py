@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._core import Matrix, Shifted
-from .._input import Options
+from .._input import Options, from_scipy, to_scipy
 from .._linear import Costs, Factorizer, Structure
 from .._runtime import Vector, Work
 
@@ -21,6 +22,12 @@ class Rows(NamedTuple):
     # Gives a matrix that combines the rows into independent ones, or None if they are so. That
     # costs a factorization, so only a formulation that needs it asks.
     combination: Callable[[], Matrix | None] = lambda: None
+
+    def independent(self) -> "Rows":
+        if (combination := self.combination()) is None:
+            return Rows(self.A, self.At)
+        A = from_scipy(to_scipy(combination) @ to_scipy(self.A))
+        return Rows(A, _core.transpose(A))
 
 
 class Block(NamedTuple):

@@ -9,9 +9,8 @@ import scipy.sparse as sp
 from .. import _core
 from .._core import Matrix, Shifted
 from .._input import Options, from_scipy, to_scipy
-from .._linear import Costs, Factorizer, Structure, with_schur_complement
+from .._linear import Costs, Factorizer, Structure, full_rows, with_schur_complement
 from .._runtime import Vector, Work
-from ._choice import full_rows
 from ._formulation import Rows
 from ._pencil import Pencil
 
@@ -78,10 +77,7 @@ class Augmented:
     def __init__(self, J: Matrix, M: Matrix, rows: Rows | None, options: Options) -> None:
         self._M, self._count, self._size = M, J.shape[0], _core.largest(J.values) or 1.0
         self._combination = rows and rows.combination()
-        blocks = [to_scipy(J) / self._size]
-        if rows:
-            A = to_scipy(rows.A)
-            blocks.append(to_scipy(self._combination) @ A if self._combination else A)
+        blocks = [to_scipy(J) / self._size, *([to_scipy(rows.independent().A)] if rows else [])]
         B = from_scipy(sp.vstack(blocks))
         self._Bt, self._zero = _core.transpose(B), Matrix(J.width, J.width, np.zeros(J.width))
         name = options.symmetric_linear_solver

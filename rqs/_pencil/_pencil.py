@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .. import _core
-from .._core import LIFT, Matrix
+from .._core import LIFT, Matrix, Point
 from .._input import Options
 from .._linear import BackendError, Costs, settings
 from .._runtime import NO_MULTIPLIERS, Vector, Work
@@ -37,7 +37,7 @@ class Pencil:
         self._lift: Vector | None = None
         self._formulation: Formulation | None = None
         self._tried = 0  # of FORMULATIONS
-        self._blur = 0.0
+        self._blur, self._has_served = 0.0, False
         self._unproved = -math.inf  # the largest shift at which an inexact one failed
 
     def reset(self) -> None:
@@ -50,7 +50,7 @@ class Pencil:
         wanted = settings(options, self.m > 0)
         if wanted != self._settings:
             self._settings, self._formulation, self._tried, self.shift = wanted, None, 0, None
-        self.options, self.work = options, work
+        self.options, self.work, self._has_served = options, work, self.shift is not None
         if wanted.name != "auto":
             work.chose(wanted.name)
 
@@ -107,13 +107,13 @@ class Pencil:
             pass
         K = Block(self.H, self.M, self.lift, shift, spectrum.norm(shift))
         if self.formulation.factorize(K, self.rows, self.work):
-            self.shift = shift
+            self.shift, self._has_served = shift, True
             spectrum.proved_definite(shift)
             return True
         if self.formulation.exact:
             return False
         # After a success, the models know the pole well enough that the formulation is in doubt.
-        self._unproved = math.inf if self._blur else max(self._unproved, shift)
+        self._unproved = math.inf if self._has_served else max(self._unproved, shift)
         return None
 
     def _is_beyond(self, shift: float) -> bool:
@@ -139,8 +139,8 @@ class Pencil:
             self.spectrum.doubt_factors()
         return self.formulation.exact
 
-    def resolves(self, multiplier: float) -> bool:
-        """Whether a small residual at this multiplier is all that the answer needs."""
+    def vouches_for(self, point: Point, c: Vector) -> bool:
+        """Whether a point with a small residual is as accurate as the answer must be."""
         return True
 
     def raw_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:

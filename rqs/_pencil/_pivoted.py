@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._core import Matrix
-from .._input import Options, from_scipy, to_scipy
+from .._input import Options
 from .._linear import Factorizer, Structure
 from .._runtime import Vector, Work
 from ._formulation import Block, Formulation, Rows
@@ -25,10 +25,7 @@ class Pivoted(Formulation):
         self._take(H, M, rows)
 
     def _take(self, H: Matrix, M: Matrix, rows: Rows) -> None:
-        A, At, self._combination = rows.A, rows.At, rows.combination()
-        if self._combination is not None:
-            A = from_scipy(to_scipy(self._combination) @ to_scipy(A))
-            At = _core.transpose(A)
+        (A, At, _), self._combination = rows.independent(), rows.combination()
         # New values in the same pattern can change which rows are independent.
         if not _core.same_pattern(At, self._At):
             self.factorizer = Factorizer(Structure(H, M, A, At), self._options, self._name)

@@ -5,8 +5,17 @@ It owns the independent rows of A, the M-norm, and in `Memory` all that a solve 
 
 from ._memory import Model
 from ._metric import Metric, is_cheap
-from ._problem import WIDEST_MARGIN, Problem
+from ._problem import LOOSER, WIDEST_MARGIN, Problem
 from ._products import Products
 from ._system import System
 
-__all__ = ["WIDEST_MARGIN", "Metric", "Model", "Problem", "Products", "System", "is_cheap"]
+__all__ = [
+    "LOOSER",
+    "WIDEST_MARGIN",
+    "Metric",
+    "Model",
+    "Problem",
+    "Products",
+    "System",
+    "is_cheap",
+]

@@ -11,6 +11,7 @@ from .._runtime import Vector, Work
 from ._system import System
 
 WIDEST_MARGIN = 1e-9  # further from the pole, inverse iteration may not converge at once
+LOOSER = 50.0  # than the tolerances, once the bracket has closed and rounding forbids more
 
 
 class Problem:
@@ -58,8 +59,19 @@ class Problem:
         if self.target.radius and (factor := self.target.fit(self.M.norm(x), multiplier)) != 1:
             x = x * factor
         point = self.measure(x, y, multiplier)
-        return point if self.pencil.resolves(point.multiplier) else point.doubted(math.inf)
+        if point.loose_error > LOOSER * self.stop_normal or self.pencil.vouches_for(
+            point, self.given
+        ):
+            return point
+        return point.doubted(math.inf)
 
-    def measure(self, x: Vector, y: Vector, multiplier: float, r: Vector | None = None) -> Point:
-        """Measure x as it is, for a matrix H or J. `r` receives the residual."""
-        return self._judge.measure(x, y, multiplier, None, r)
+    def residual(self, point: Point) -> Vector:
+        """The part of it that a correction should remove."""
+        if isinstance(self.pencil, FitPencil):
+            return self.pencil.residual(point, self.given)
+        self._judge.measure(point.x, point.y, point.multiplier, None, r := np.empty(self.n))
+        return r
+
+    def measure(self, x: Vector, y: Vector, multiplier: float) -> Point:
+        """Measure x as it is, for a matrix H or J."""
+        return self._judge.measure(x, y, multiplier)

@@ -3,6 +3,7 @@
 from .. import _core
 from .._core import Matrix
 from .._input import Given, Options, to_scipy
+from .._linear import BackendError
 from .._pencil import FitPencil, Pencil, Rows, Spectrum
 from .._runtime import Stop, Vector
 from ._constraints import Constraints
@@ -90,7 +91,16 @@ class System:
         if self.trouble:
             raise Stop(self.trouble.status, self.trouble.message)
         assert self.constraints is not None
-        x, y = self.metric.nearest(self.constraints.right_side(b))
+        h = self.constraints.right_side(b)
+        try:
+            x, y = self.metric.nearest(h)
+        except BackendError:
+            # The rows may contradict each other. The independent ones cannot.
+            if (combination := self.constraints.rows.combination()) is None:
+                raise
+            metric = Metric(self.M, self.constraints.rows.independent())
+            x, y = metric.nearest(combination.times(h))
+            y = combination.transposed_times(y)
         return x, self.constraints.multipliers(y)
 
     def has_freedom(self) -> bool:

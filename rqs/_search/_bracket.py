@@ -163,7 +163,8 @@ class Bracket:
         floor, lo = lo, max(lo, self._unproved if self._unproved < hi / 2 else 0.0)
         if hi == math.inf:
             spectrum = self._spectrum
-            inside = max(_GROWTH * lo, spectrum.H_norm / spectrum.M_diagonal_min) or 1.0
+            far = spectrum.H_norm / spectrum.M_diagonal_min
+            inside = max(_GROWTH * lo, math.sqrt(lo) * math.sqrt(far) or far) or 1.0
         else:
             inside = max(math.sqrt(lo) * math.sqrt(hi), lo + _INSIDE * (hi - lo))
             # After a near miss, the pole is more likely close by than half way up.

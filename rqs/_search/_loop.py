@@ -56,7 +56,9 @@ def search(
         definite = pencil.factorize(shift)
         bracket.record_factorization(shift, definite)
         proposal = None
-        if verdict.answer() is None:
+        if definite is None and work.history:
+            proposal = shift  # for the next formulation, since a model with factors chose it
+        elif verdict.answer() is None:
             proposal = _guarded(
                 problem, bracket, model.improve if definite else model.failed, shift
             )

@@ -4,10 +4,9 @@ import math
 import sys
 
 from .._core import ROUNDING, Point
-from .._problem import Problem
+from .._problem import LOOSER, Problem
 from ._bracket import Bracket
 
-_LOOSER = 50.0  # than the tolerances, once the bracket has closed and rounding forbids more
 _BLURRED = 32.0  # times the lift along the leftmost eigenvector
 
 
@@ -66,8 +65,8 @@ class Verdict:
         for point in (self._accurate, self._closest):
             if (
                 point is not None
-                and point.loose_error <= _LOOSER * min(self._problem.stop_normal, 1e-6)
-                and needed <= self._reach(point, _LOOSER) + blur
+                and point.loose_error <= LOOSER * min(self._problem.stop_normal, 1e-6)
+                and needed <= self._reach(point, LOOSER) + blur
             ):
                 return point
         return None

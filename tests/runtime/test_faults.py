@@ -1,6 +1,7 @@
 """Threads, forks, interrupts, memory and repeatability."""
 
 import dataclasses
+import functools
 import gc
 import os
 import pickle
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 import rqs
+from rqs._runtime import PIVOTING
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 PROBLEMS = [
@@ -43,6 +45,42 @@ def test_threads_can_share_a_solver():
         results = pool.map(lambda sigma: solver.solve(case.c, 3, sigma), sigmas)
     for sigma, result in zip(sigmas, results, strict=True):
         dataclasses.replace(case, sigma=sigma).check(result)
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+@pytest.mark.parametrize("name", ["auto", *cases.solvers()])
+def test_a_solver_can_move_between_threads(name, constrained):
+    """Each call comes from a thread that then ends, and the last of them frees the solver."""
+    option = "symmetric_linear_solver" if constrained else "definite_linear_solver"
+    case = cases.control() if constrained else cases.mass_grid()
+    if constrained and name not in ("auto", *PIVOTING):
+        case.A, option = None, "definite_linear_solver"
+    held = [case.solver(**{option: name})]
+    for step, sigma in enumerate(case.sigma * np.array([1, 1.01, 1.02, 1e-3, 1])):
+        solve = functools.partial(
+            held[0].solve, case.c, 3, sigma, method="auto" if step else "taylor"
+        )
+        with ThreadPoolExecutor(1) as pool:
+            result = solve() if step == 1 else pool.submit(solve).result()
+        dataclasses.replace(case, sigma=sigma).check(result)
+    held[0].solve(case.c, 3, 1e-7)
+    del solve
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(held.clear).result()
+
+
+@cases.needs("feral")
+def test_factors_that_another_thread_drops_are_freed():
+    from rqs._linear._confined import _shelf
+
+    case, before = cases.control(), len(_shelf().objects)
+    with ThreadPoolExecutor(1) as pool:
+        for _ in range(5):
+            held = [case.solver(symmetric_linear_solver="feral")]
+            held[0].solve(case.c, 3, case.sigma)
+            assert len(_shelf().objects) <= before + 1
+            pool.submit(held.clear).result()
+    assert len(_shelf().objects) <= before
 
 
 def test_global_random_state_is_untouched():

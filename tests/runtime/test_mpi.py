@@ -42,7 +42,8 @@ def test_the_factors_are_spread(tmp_path):
         case = cases.hard_grid(14, 3)[0]
         solver = case.solver(comm=comm)
         total = solver.solve(case.c, 3, case.sigma).max_entries_factors
-        mine = solver._problems.engines.system().pencil.formulation.factorizer._backend._context.get_info(27)
+        pencil = solver._problems.engines.system().pencil
+        mine = pencil.formulation.factorizer._backend._context.get_info(27)
         assert 0.15 * total < mine < 0.85 * total
     """
     on_two_ranks(source, tmp_path)

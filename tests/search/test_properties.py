@@ -8,15 +8,13 @@ import pytest
 import reference
 import scipy.linalg as la
 import scipy.sparse as sp
+from cases import any_route, quick, seeds
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import rqs
 from rqs import _core, galahad
 
-quick = settings(derandomize=True, deadline=None, database=None, max_examples=100)
-seeds = st.integers(0, 2**31)
-methods = st.sampled_from([{}, cases.SEARCH, {"method": "taylor"}])
 planted = st.builds(
     cases.planted,
     st.sampled_from(cases.CASES),
@@ -28,7 +26,7 @@ planted = st.builds(
 
 
 @quick
-@given(seeds, methods)
+@given(seeds, any_route)
 @example(178, cases.SEARCH)  # only x = 0 is feasible
 @example(448, cases.SEARCH)  # the multiplier is at the rounding level of a singular block
 @example(1131, {"method": "taylor"})  # c lies almost in the row space of A
@@ -45,13 +43,13 @@ def test_the_reference_catches_a_local_minimiser():
 
 
 @quick
-@given(planted, methods)
+@given(planted, any_route)
 def test_optimality_conditions(case, method):
     case.check(case.solve(**method))
 
 
 @quick
-@given(planted, seeds, st.booleans(), methods)
+@given(planted, seeds, st.booleans(), any_route)
 def test_invariant_under_permutation_and_rotation(case, seed, rotate, method):
     n = len(case.c)
     Q = np.eye(n)[np.random.default_rng(seed).permutation(n)]
@@ -64,7 +62,7 @@ def test_invariant_under_permutation_and_rotation(case, seed, rotate, method):
 
 
 @quick
-@given(planted, st.lists(st.integers(-100, 100), min_size=4, max_size=4), st.booleans(), methods)
+@given(planted, st.lists(st.integers(-100, 100), min_size=4, max_size=4), st.booleans(), any_route)
 def test_invariant_under_scaling(case, exponents, trust_region, method):
     h, x, m, a = exponents
     # sigma must stay representable.
@@ -81,7 +79,7 @@ def test_invariant_under_scaling(case, exponents, trust_region, method):
 
 
 @quick
-@given(st.lists(st.tuples(planted, st.sampled_from("HMAcsr"), methods), min_size=2, max_size=6))
+@given(st.lists(st.tuples(planted, st.sampled_from("HMAcsr"), any_route), min_size=2, max_size=6))
 def test_warm_solves_equal_cold_ones(steps):
     def cut(case):
         M = None if case.M is None else case.M[:12, :12]

@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
+from hypothesis import settings
+from hypothesis import strategies as st
 
 import rqs
 from rqs._runtime import LINEAR_SOLVERS
@@ -20,9 +22,11 @@ from rqs._runtime import LINEAR_SOLVERS
 CASES = ("convex", "indefinite", "near4", "near8", "near12", "hard", "hard-triple", "saddle")
 # The three ways to a small problem's answer. A callback keeps a call off the dense engine.
 SEARCH = {"callback": lambda step: None}
-routes = pytest.mark.parametrize(
-    "route", [{}, SEARCH, {"method": "taylor"}], ids=["auto", "search", "taylor"]
-)
+ROUTES = {"auto": {}, "search": SEARCH, "taylor": {"method": "taylor"}}
+routes = pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
+any_route = st.sampled_from(list(ROUTES.values()))
+quick = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+seeds = st.integers(0, 2**31)
 
 
 def needs(module):

@@ -1,0 +1,55 @@
+"""Large problems whose multiplier is at or near the pole."""
+
+import dataclasses
+
+import cases
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from cases import Case
+
+
+def planted(side, gap, norm, constrained, seed=0):
+    """K is a scaled Laplacian whose lowest mode z is known, and the rows of A avoid z and x."""
+    rng, n = np.random.default_rng(seed), side * side
+    L = cases.laplacian(side)
+    L, D = L - sp.diags_array(L.sum(axis=1)), sp.diags_array(10 ** rng.uniform(-1, 1, n))
+    z = 1 / D.diagonal()
+    x = z * (1 + rng.normal(size=n))
+    M = (
+        D @ {"diagonal": 0 * L, "stiffness": L}[norm] @ D
+        + (1e-5 if norm == "stiffness" else 1) * D @ D
+    )
+    H, A = D @ L @ D + (gap - 1) * 0.01 * M, None
+    if constrained:
+        columns = np.arange(0, n - 2, 5)[:, None] + np.arange(3)
+        values, pointers = np.cross(x[columns], z[columns]), 3 * np.arange(len(columns) + 1)
+        A = sp.csr_array((values.ravel(), columns.ravel(), pointers), (len(columns), n))
+    H, M = (sp.csr_array((S + S.T) / 2) for S in (H, M))
+    return Case(H, -(H @ x + 0.01 * (M @ x)), 3, 0.01 / np.sqrt(x @ (M @ x)), M, A, x)
+
+
+@pytest.mark.parametrize("constrained", [False, pytest.param(True, marks=cases.needs("feral"))])
+@pytest.mark.parametrize("norm", ["diagonal", "stiffness"])
+def test_few_factorizations_are_needed(norm, constrained):
+    counts = []
+    for seed, gap in enumerate([1, 1e-2, 1e-5, 1e-8, 1e-11, 0]):
+        case = planted(40, gap, norm, constrained, seed)
+        result = case.solve()
+        case.check(result)
+        counts.append(result.factorizations)
+    assert np.mean(counts) <= 4 and max(counts) <= 7
+
+
+@pytest.mark.parametrize("constrained", [False, pytest.param(True, marks=cases.needs("feral"))])
+def test_a_solver_carries_its_leftmost_vector_to_the_next_hessian(constrained):
+    case, steps = planted(40, 1e-8, "stiffness", constrained), []
+    solver = case.solver(callback=steps.append)
+    solver.solve(case.c, 3, case.sigma)
+    steps.clear()
+    # The pole rises by a half, which leaves the last multiplier far to its left.
+    case = dataclasses.replace(case, H=case.H - 0.005 * case.M, x=None)
+    solver.update(H=case.H)
+    result = solver.solve(case.c, 3, case.sigma)
+    case.check(result)
+    assert steps[0].definite and steps[0].multiplier < 1.2 * result.multiplier
