@@ -37,7 +37,8 @@ jobs:
           python-version: "3.11"
       - run: pip install ".[lint,doc]"
       - run: ruff check && ruff format --check && mypy
-      - run: cython-lint rqs/_core.pyx rqs/_kernels/*.pxi
+      - run: cython-lint rqs/_core.pyx rqs/_kernels/*.pxi rqs/_kernels/dense/*.pxi
+      - run: python tests/support/check_imports.py
       - run: sphinx-build -W -b html doc doc/_build && sphinx-build -W -b doctest doc doc/_build
 
   wheels:

@@ -10,7 +10,7 @@ from .problems import SMALL, laplacian, noise, size
 
 NAMES = (
     "product", "inner", "largest", "order", "dominance", "gershgorin", "lift", "residual",
-    "layout", "assembly", "lanczos", "combine", "dense symmetry", "dense assembly",
+    "layout", "assembly", "lanczos", "combine", "dense assembly",
 )  # fmt: skip
 
 
@@ -18,14 +18,11 @@ def dense_kernels() -> dict[str, Callable[[], object]]:
     n = 100 if SMALL else 2000
     H, out = _core.Matrix(n, n, np.ones(n * n)), np.ones(n * n)
     K = _core.Shifted(H, _core.Matrix(n, n), None, np.zeros(n), 1.0, 1.0)
-    return {
-        "dense symmetry": lambda: _core.is_symmetric(H),
-        "dense assembly": lambda: K.to_dense(out),
-    }
+    return {"dense assembly": lambda: K.to_dense(out)}
 
 
 def sparse_kernels() -> dict[str, Callable[[], object]]:
-    H = _input.symmetric("H", laplacian(size(1000, 2), 2), None)
+    H = _input.from_scipy(laplacian(size(1000, 2), 2))
     n = H.shape[0]
     M, x, out = _core.Matrix(n, n), noise(n), np.ones(n)
     K = _core.Shifted(H, M, None, x, 1.0, 1.0)

@@ -1,9 +1,11 @@
 """Whole solves."""
 
 import rqs
+from rqs._runtime import LINEAR_SOLVERS
 
 from . import problems
 from .problems import PROBLEMS, SMALL, size, succeeded
+from .workloads import SPARSE, workload
 
 
 class _Solve:
@@ -26,6 +28,13 @@ class Cold(_Solve):
 
     def track_factorizations(self, _: str) -> int:
         return self.problem.solve().factorizations
+
+
+class Workloads(Cold):
+    params = (list(SPARSE),)
+
+    def setup(self, name: str) -> None:
+        self.problem = workload(name)
 
 
 class Growth(_Solve):
@@ -63,7 +72,7 @@ class Warm:
 
 
 class LinearSolvers:
-    params = (["dense", "banded", "qdldl", "feral", "cholmod", "mumps"], ["40 x 40", "200 x 200"])
+    params = (list(LINEAR_SOLVERS), ["40 x 40", "200 x 200"])
     param_names = ("solver", "grid")
     timeout = 300
 

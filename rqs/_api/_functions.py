@@ -20,10 +20,11 @@ def minimize_regularized_quadratic(
 
     Parameters
     ----------
-    H : array_like, sparse array or LinearOperator, shape (n, n) or (n,)
-        Symmetric, and possibly indefinite. One dimension means a diagonal. Of an unsymmetric
-        matrix the symmetric part is used. For a `LinearOperator` the result is not certified.
-    c : array_like, shape (n,)
+    H : array_like, sparse array, LinearOperator or callable, shape (n, n), (n,) or (k, n, n)
+        Symmetric, and possibly indefinite. One dimension means a diagonal, and three a stack of k
+        problems. Of an unsymmetric matrix the symmetric part is used. ``H(v)`` gives products;
+        with those alone the result is not certified.
+    c : array_like, shape (n,) or (k, n)
         The gradient at 0.
     p : float
         The order of the regularisation, greater than 2.
@@ -45,6 +46,14 @@ def minimize_regularized_quadratic(
     ----------------
     f : float, default 0
         The constant term.
+    b : array_like, shape (m,)
+        The constraints are ``Ax = b``. The norm is still that of x.
+    equality_problem : bool, default False
+        For a trust region: ``||x||_M = radius``, so that the multiplier may be negative.
+    Minv : array_like, sparse array, LinearOperator or callable
+        With an operator H: the inverse of M, in place of M. This is the preconditioner.
+    maxiter : int
+        The most iterations, as `nit` counts them.
     method : {"auto", "taylor"}
         "auto" models x(lambda) by the Lanczos process. "taylor" is the method of [1]_, which
         needs more factorizations.
@@ -65,9 +74,10 @@ def minimize_regularized_quadratic(
     definite_linear_solver : {"auto", "dense", "banded", "qdldl", "feral", "cholmod", "mumps"}
         Factorizes ``H + lambda M`` when there is no A.
     symmetric_linear_solver : {"auto", "dense", "feral", "mumps"}
-        Factorizes the KKT matrix when there is an A.
+        Factorizes the KKT matrix when there is an A, in place of cheaper formulations.
     pivot_tol : float
-        The threshold for pivoting in "feral" and "mumps". The default is the library's.
+        The threshold for pivoting in "feral" and "mumps". The default is the library's, or 0.01
+        for a KKT matrix.
     max_refinements : int, default 4
         The most steps of iterative refinement in one linear solve.
     refinement_tol : float, default ``16 * eps``
@@ -132,7 +142,7 @@ def minimize_trust_region_quadratic(
     H, c : array_like or sparse array
         As for `minimize_regularized_quadratic`.
     radius : float
-        Positive and finite.
+        Finite, and positive or 0.
     M, A, **options
         As for `minimize_regularized_quadratic`.
 

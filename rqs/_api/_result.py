@@ -16,7 +16,7 @@ _AT_POLE = 100  # times the slack
 
 
 class Result(OptimizeResult):
-    """The result of a solve.
+    """The result of a solve. For a stack, the fields gain a leading axis.
 
     Attributes
     ----------
@@ -30,6 +30,8 @@ class Result(OptimizeResult):
         The M-norm of x.
     fun, obj : float
         The whole objective, and its quadratic part. Both include `f`.
+    decrease : float
+        For least squares only: ``||r||^2/2 - obj + f``, free from cancellation.
     success : bool
     status : Status
     message : str
@@ -38,19 +40,19 @@ class Result(OptimizeResult):
         The relative residual of the optimality conditions at the returned x.
     certified : bool
         Whether ``H + multiplier M`` was shown to be semidefinite on the null space of A, so that
-        x is the global minimiser. False if H is a `LinearOperator`.
+        x is the global minimiser. False if only products with H were used.
     hits_boundary : bool
         For a trust region only: whether x lies on its boundary.
     hard_case : bool
         Whether the multiplier equals the pole, to within the tolerance.
     pole : float
         A lower bound on ``max(0, -e)``, where e is the leftmost eigenvalue of (H, M) on the
-        null space of A.
+        null space of A. On a sphere it bounds -e.
     history : list of (multiplier, x_norm)
         The multipliers at which x was computed, with its norm there.
     nit, factorizations, analyses : int
-        The work of this call. Factorizations that met an indefinite matrix count. If H is a
-        `LinearOperator`, `nit` counts Lanczos steps.
+        The work of this call. Factorizations that met an indefinite matrix count. If only
+        products with H were used, `nit` counts Lanczos steps.
     max_entries_factors : int
         The entries in the largest factors. An estimate with scikit-sparse 0.4.
     linear_solver : str or None

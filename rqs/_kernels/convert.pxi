@@ -95,7 +95,7 @@ def transpose(Matrix S):
 
 
 def unit_rows(Matrix S):
-    """Two factors of each sparse row's length, whose product could overflow, and the scaled rows."""
+    """Two factors of each row's length, whose product could overflow, and the scaled rows."""
     cdef const Rows* s = &S.rows
     cdef Py_ssize_t i, k
     peaks, lengths, data = empty(s.count), empty(s.count), empty(s.entries)

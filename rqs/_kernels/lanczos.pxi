@@ -202,9 +202,8 @@ cdef class Lanczos:
         cdef double alpha = run(recurrence_task, &job, self.n, work).sum[0]
         cdef double square = add(w, -alpha, v, self.n)
         cdef Py_ssize_t count = 0
-        if (self.reduced.inverse and self.orthogonal) or (
-            self.H is None and j * self.n < (FEW_ENTRIES if self.reduced.inverse else ORTHOGONAL_WORK)
-        ):
+        cdef Py_ssize_t affordable = FEW_ENTRIES if self.reduced.inverse else ORTHOGONAL_WORK
+        if self.H is None and j * self.n < affordable or self.reduced.inverse and self.orthogonal:
             # Here steps are dear and no factorization comes to the rescue, or Ritz values
             # converge at once: keep the basis orthogonal.
             count = min(j + 1, self.capacity)

@@ -84,7 +84,8 @@ cdef const double* plain_data(data, int dimensions, Py_ssize_t* shape) noexcept:
         PyErr_Clear()
         return NULL
     if view.ndim == dimensions and view.len and strcmp(view.format, b"d") == 0:
-        start, shape[0], shape[1] = <const double*>view.buf, view.shape[0], view.shape[view.ndim - 1]
+        start = <const double*>view.buf
+        shape[0], shape[1] = view.shape[0], view.shape[view.ndim - 1]
     PyBuffer_Release(&view)
     return start
 

@@ -33,6 +33,7 @@ _NULL = 2e-14  # |Jv| over the size of its terms
 _ABOVE_ROUNDING = 1e4  # times the lift: from there a shift decides the factors on the null space
 _BELOW = 1e-4  # times the least curvature seen: the next shift to factorize at
 _NOISY = 30.0  # times the effect of one random sample of rounding errors
+_AS_ZERO = 1e10  # times the least shift; the search's own stand-in for zero is within this
 _TRIES = 8
 
 
@@ -52,6 +53,7 @@ class FitPencil(Pencil):
         self.diagonal = self._Jt.with_values(self._Jt.values**2).times(np.ones(J.shape[0]))
         self.spectrum: Spectrum = copy.copy(inner.spectrum)
         self.spectrum.is_gram(0.0 if self._normal.is_whole else float(self.diagonal.sum()))
+        self._veil = 0.0
         self.shift, self._strict, self._least = None, False, _core.dominance(self.H)[1]
         self._steps, self._floor = 1, 0.0  # `_floor` is the factors' shift if J has a null space
 
@@ -103,12 +105,11 @@ class FitPencil(Pencil):
             multiplier
         ):
             return True
-        if self.shift is None or multiplier < _REACH * self.shift:
+        if self.shift is None or multiplier < _REACH * self._veil:
             return False
         misfit = self.J.times(x) + c
-        error = self.M.norm(self.solve(self.residual(point, c))[0]) * (
-            self.shift / multiplier if multiplier < self.shift else 1.0
-        )
+        error = self.M.norm(self.solve(self.residual(point, c))[0])
+        error *= self._veil / multiplier if multiplier < self._veil else 1.0
         if error <= _ACCURATE * point.norm:
             return True
         J, Jt = (S.with_values(abs(S.values)) for S in (self.J, self._Jt))
@@ -136,6 +137,8 @@ class FitPencil(Pencil):
             curvature = self._examine(shift, level) if self._factorize_at(level) else level
             if curvature is None or (curvature == 0 and (attempt or level >= coarse)):
                 self.shift, self._floor = shift, level if curvature == 0 else 0.0
+                # Curvature below the shift is hidden, unless all of J's has been seen above it.
+                self._veil = shift if shift > _AS_ZERO * least and not self._floor > shift else 0.0
                 return True
             if attempt == 0 and shift < coarse and (curvature == 0 or not self._strict):
                 level = coarse

@@ -45,7 +45,7 @@ def search(
             if (answer := verdict.last_resort()) is not None:
                 break
             if bracket.reopen():
-                proposal = verdict.lowest and 2 * verdict.lowest.multiplier
+                proposal = 2 * verdict.lowest.multiplier if verdict.lowest else None
                 continue
             raise stalled()
         if 0 <= options.factorizations() <= work.factorizations or work.nit >= MAX_ITERATIONS:

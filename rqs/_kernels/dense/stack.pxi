@@ -104,7 +104,8 @@ def solve_stack(
     cdef Stack s
     s.count, s.rows, s.n = H.shape
     table = zeros((FIGURES, s.count))
-    s.demands.stop_normal, s.demands.stop_hard, s.demands.budget, s.sphere, s.demands.single = demands
+    s.demands.stop_normal, s.demands.stop_hard, s.demands.budget = demands[:3]
+    s.sphere, s.demands.single = demands[3:]
     s.m, s.fitting, s.triangle, s.dependent = y.shape[1], fitting, triangle, dependent
     s.H, s.c, s.M, s.A = members_of(H, 3), members_of(c, 2), members_of(M, 3), members_of(A, 3)
     s.M_kind = IDENTITY if M is None else DIAGONAL if M.ndim == 1 else DENSE
