@@ -16,6 +16,21 @@ cdef struct Descent:
     double unit
 
 
+cdef inline double quick_row(const Rows* S, Py_ssize_t i, const double* x) noexcept nogil:
+    """Row i of Sx for a sparse S, with no care for the last digits, which CG does not need."""
+    cdef Py_ssize_t k = S.ptr[i], last = S.ptr[i + 1] - 1
+    cdef const double* val = S.val
+    cdef const int* col = S.col
+    cdef double even = 0, odd = 0
+    while k < last:
+        even += val[k] * x[col[k]]
+        odd += val[k + 1] * x[col[k + 1]]
+        k += 2
+    if k == last:
+        even += val[k] * x[col[k]]
+    return even + odd
+
+
 cdef void direction_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Descent* p = <const Descent*>job
     cdef double beta = p.beta
@@ -25,25 +40,26 @@ cdef void direction_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) n
     if p.D:
         for i in range(lo, hi):
             p.Dd[i] = p.D[i] * p.d[i]
-    out.sum[0] = short_dot(p.u + lo, p.d + lo, hi - lo)
+    out.sum[0] = wide_dot(p.u + lo, p.d + lo, hi - lo)
 
 
 cdef void curvature_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Descent* p = <const Descent*>job
     cdef Py_ssize_t i
     if p.H:
-        multiply_rows(p.H, p.Dd, p.w, lo, hi)
+        for i in range(lo, hi):
+            p.w[i] = quick_row(p.H, i, p.Dd)
     if p.D:
         for i in range(lo, hi):
             p.w[i] *= p.D[i]
-    out.sum[0] = short_dot(p.w + lo, p.d + lo, hi - lo)
+    out.sum[0] = wide_dot(p.w + lo, p.d + lo, hi - lo)
 
 
 cdef void advance_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Descent* p = <const Descent*>job
-    short_add(p.u + lo, p.alpha * p.unit, p.d + lo, hi - lo)
-    short_add(p.r + lo, p.alpha, p.w + lo, hi - lo)
-    out.sum[0] = short_dot(p.r + lo, p.r + lo, hi - lo)
+    wide_add(p.u + lo, p.alpha * p.unit, p.d + lo, hi - lo)
+    wide_add(p.r + lo, p.alpha, p.w + lo, hi - lo)
+    out.sum[0] = wide_dot(p.r + lo, p.r + lo, hi - lo)
 
 
 cdef void multiply_twice(const Rows* J, const double* x, double* y) noexcept nogil:
@@ -52,9 +68,7 @@ cdef void multiply_twice(const Rows* J, const double* x, double* y) noexcept nog
     cdef double total
     memset(y, 0, J.width * sizeof(double))
     for i in range(J.count):
-        total = 0
-        for k in range(J.ptr[i], J.ptr[i + 1]):
-            total += J.val[k] * x[J.col[k]]
+        total = quick_row(J, i, x)
         for k in range(J.ptr[i], J.ptr[i + 1]):
             y[J.col[k]] += total * J.val[k]
 
@@ -126,7 +140,7 @@ def truncated_descent(
         job.D, job.Dd = &D[0], &scratch[3 * n]
     if S:
         work += S.entries
-        job.H = NULL if squared or S.kind == DENSE else S
+        job.H = S if S.kind == SPARSE and not squared else NULL
     with nogil:
         job.unit, ray.square = root_of_dot(&gradient[0], &gradient[0], n), dot(job.u, job.u, n)
         if normal(job.unit):
