@@ -140,7 +140,9 @@ class FitPencil(Pencil):
                 # Curvature below the shift is hidden, unless all of J's has been seen above it.
                 self._veil = shift if shift > _AS_ZERO * least and not self._floor > shift else 0.0
                 return True
-            if attempt == 0 and shift < coarse and (curvature == 0 or not self._strict):
+            # Rounding or a singular block spoilt these factors, unless J itself is that flat.
+            spoilt = not (self._strict and 0 < curvature < coarse / _BELOW)
+            if attempt == 0 and shift < coarse and (spoilt or not self.is_whole):
                 level = coarse
             else:
                 most = level if self._inverse is self._augmented else math.inf

@@ -110,7 +110,8 @@ class Pencil:
             self.shift, self._has_served = shift, True
             spectrum.proved_definite(shift)
             return True
-        if self.formulation.exact:
+        # With no formulation left, a failure must count. That can cost an answer, but not fake one.
+        if self.formulation.exact or self._tried == len(FORMULATIONS):
             return False
         # After a success, the models know the pole well enough that the formulation is in doubt.
         self._unproved = math.inf if self._has_served else max(self._unproved, shift)

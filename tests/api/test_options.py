@@ -98,4 +98,4 @@ def test_disp_prints_a_line_for_each_iteration(capsys):
 def test_show_config(capsys):
     rqs.show_config()
     printed = capsys.readouterr().out
-    assert all(word in printed for word in (rqs.__version__, "OpenMP", "threads", "feral: feral"))
+    assert all(word in printed for word in (rqs.__version__, "OpenMP", "threads", "qdldl: qdldl"))

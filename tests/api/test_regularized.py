@@ -112,6 +112,7 @@ def test_definite_hessian_that_gershgorin_cannot_certify_takes_one_factorization
     assert result.factorizations == 1
 
 
+@cases.needs("feral")
 @pytest.mark.parametrize("flip", [False, True])
 def test_certificate_without_factors_is_sharp_and_true(flip):
     """The multiplier is below Gershgorin's bound of 1, yet above the pole."""

@@ -91,6 +91,7 @@ def test_an_old_certificate_does_not_outlive_its_matrix():
     assert solver.solve([0, 1], 3, 1).fun == pytest.approx(-5 / 12)
 
 
+@cases.needs("feral")
 def test_options_of_a_solve_last_for_that_solve():
     case = cases.mass_grid()
     solver = case.solver(definite_linear_solver="qdldl")
@@ -102,6 +103,7 @@ def test_options_of_a_solve_last_for_that_solve():
         solver.solve(case.c, 3, 1, triangle="lower")
 
 
+@cases.needs("feral")
 def test_options_of_a_solve_keep_their_analysis_over_an_update():
     case = cases.mass_grid()
     solver = case.solver()

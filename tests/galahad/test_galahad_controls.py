@@ -6,6 +6,7 @@ import re
 import tracemalloc
 from operator import attrgetter
 
+import cases
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -239,6 +240,7 @@ def test_method():
     assert run(method="auto")[1].factorizations < run()[1].factorizations
 
 
+@cases.needs("feral")
 def test_linear_solvers():
     names = {"definite_linear_solver": "QDLDL ", "symmetric_linear_solver": "feral"}
     assert run(**names)[1].linear_solver == "qdldl"
@@ -256,6 +258,7 @@ def norms(**controls):
     return [trial.x_norm for trial in run(HARD, **controls)[1].history]
 
 
+@cases.needs("feral")
 def test_relative_pivot_tolerance():
     """A high threshold delays pivots, which adds fill."""
     H = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(200, 200))

@@ -57,7 +57,7 @@ def test_heavy_fill_with_failed_factorizations(name):
         (sp.eye_array(500), None, {"banded"}),
         (cases.tridiagonal(500, -1, 1) @ cases.tridiagonal(500, -1, 1), None, {"banded"}),
         (cases.laplacian(30), None, {"qdldl", "cholmod"}),
-        (cases.laplacian(24, 3), None, {"feral", "cholmod"}),
+        pytest.param(cases.laplacian(24, 3), None, {"feral", "cholmod"}, marks=cases.needs("feral")),
         (cases.laplacian(30), np.ones(900), {"qdldl", "cholmod"}),
     ],
 )
@@ -68,6 +68,7 @@ def test_automatic_choice(H, A, expected):
     assert result.linear_solver in expected
 
 
+@cases.needs("feral")
 def test_another_solver_takes_over_from_one_that_solves_badly():
     """LAPACK does not scale this KKT matrix, and loses its small entries."""
     problem = reference.awkward(2978)

@@ -48,7 +48,7 @@ def test_an_inexact_formulation_never_proves_what_is_false(name, grade, monkeypa
     pencil.begin(DEFAULTS, Work())
     assert pencil.factorize(pole * (1 + 1e-3))
     for gap in np.geomspace(1e-12, 1e-6, 25):
-        assert pencil.factorize(pole * (1 - gap)) is None
+        assert not pencil.factorize(pole * (1 - gap))
 
 
 @pytest.mark.parametrize("gap", [1e-1, 1e-6, 0])
