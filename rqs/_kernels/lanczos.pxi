@@ -54,6 +54,8 @@ cdef enum:
     TABLES = 6  # alpha, beta and the four work arrays of Reduced
     ORTHOGONAL_WORK = 1000000  # entries of the basis up to which that is affordable
     FEW_ENTRIES = 50000  # and up to which it costs no more than a round of calls
+    SETTLED = 6  # steps before which a Ritz value may rest on an inner eigenvalue
+    SAFETY = 4  # times its recent rise, for how far it has yet to go
     SIGNAL_WORK = 20000000  # entries between two looks for Ctrl-C
 
 
@@ -261,14 +263,23 @@ cdef class Lanczos:
         scale(r.z, root.norm, r.z, self.terms)
         return root.multiplier, root.norm, error
 
-    def leftmost(self):
-        """The Ritz pair for the leftmost eigenvalue e: a lower bound on -e, and a likely upper."""
+    def leftmost(self, bint extrapolate=False):
+        """The Ritz pair for the leftmost eigenvalue e: a lower bound on -e, and a likely upper.
+
+        At the edge of a dense spectrum the residual is far too cautious. There the error falls as
+        1/k^2, so one can `extrapolate`: the last quarter of the steps gains 7/9 of what is left.
+        """
         cdef Reduced* r = &self.reduced
-        cdef double value, radius
+        cdef double value, radius, earlier = INFINITY
         with nogil:
+            if extrapolate and r.k >= SETTLED and not self.exhausted:
+                r.k = 3 * self.steps // 4
+                earlier = extreme_eigenvalue(r, &radius)
+                r.k = self.steps
             value = ritz_pair(r)
         self.terms = r.k
         radius = fabs(r.beta[r.k - 1] * r.z[r.k - 1])
+        radius = min(radius, SAFETY * fabs((value if r.inverse else -value) - earlier))
         if r.inverse:
             return r.shift - 1 / value, r.shift - 1 / (value + radius)
         return -value, radius - value

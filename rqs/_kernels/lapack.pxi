@@ -60,9 +60,22 @@ def band_cholesky(Layout layout, const double[::1] values, int width, double[::1
 
 
 def band_solve(int width, double[::1] band, double[::1] b):
-    cdef int info, n = b.shape[0], height = width + 1, one = 1
+    cdef int info, n = b.shape[0], one = 1
+    cdef Py_ssize_t j
+    cdef double* x = &b[0]
+    cdef double* column
     with nogil:
-        if width <= 1:
-            lapack.dpttrs(&n, &one, &band[0], &band[n], &b[0], &n, &info)
+        if width == 0:
+            for j in range(n):
+                x[j] /= band[j]
+        elif width == 1:
+            lapack.dpttrs(&n, &one, &band[0], &band[n], x, &n, &info)
         else:
-            lapack.dpbtrs(b"L", &n, &width, &one, &band[0], &height, &b[0], &n, &info)
+            # dpbtrs spends most of its time on one call of the BLAS for each column.
+            for j in range(n):
+                column = &band[j * (width + 1)]
+                x[j] /= column[0]
+                short_add(x + j + 1, -x[j], column + 1, min(width, n - 1 - j))
+            for j in range(n - 1, -1, -1):
+                column = &band[j * (width + 1)]
+                x[j] = (x[j] - short_dot(column + 1, x + j + 1, min(width, n - 1 - j))) / column[0]

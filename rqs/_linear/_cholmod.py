@@ -24,7 +24,7 @@ class Cholmod(Backend):
     def costs(structure: Structure) -> Costs:
         n, stored, entries = structure.size, structure.stored, structure.entries
         if structure.supernodal:
-            return Costs(250 * stored, structure.flops / 25 + 90 * entries, 2.5 * entries + 160 * n)
+            return Costs(150 * stored, structure.flops / 300 + 35 * entries, 2 * entries + 100 * n)
         return Costs(130 * stored, 0.8 * structure.flops + 10 * entries, 4 * entries + 10 * n)
 
     @staticmethod

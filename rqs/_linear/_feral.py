@@ -45,9 +45,9 @@ class Feral(Backend):
             parallel=threaded and may_use_every_core(self.options.workers),
             pivot_threshold=threshold,
             ordering="amf",  # its nested dissection takes minutes on a matrix with a full row
-            # Without a matching, a graded diagonal beside a full row delays pivots without bound.
-            # With one, solves are stable only in its scaling.
-            scaling="mc64" if self.structure.full_rows else "auto",
+            # Without a matching, a graded diagonal beside A delays pivots without bound. With one,
+            # solves are stable only in its scaling, which least squares cannot afford.
+            scaling="mc64" if self.structure.graded else "auto",
         )
         self._solver = Confined(solver)
 

@@ -16,7 +16,7 @@ _FREE_STEPS = 40  # cheaper than finding out what a factorization would cost
 _COMPARISON = 0.25  # part of a factorization's cost that is spent on doing without it
 _PATIENCE = 0.1  # part of a factorization's cost that is spent on finding a good shift for it
 _REACH = 7  # allows for the rise that is still to come in the multiplier
-_HOPEFUL = 0.02
+_NEAR_POLE = 0.6  # part of the cost of a factorization and its solves that is spent on saving them
 _LOST_IN_PROJECTION = 1e-6
 
 
@@ -45,7 +45,11 @@ def with_multipliers(problem: Problem, x: np.ndarray, multiplier: float) -> Poin
 
 
 class Forward:
-    def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
+    def __init__(
+        self, problem: Problem, bracket: Bracket, verdict: Verdict, refuted: float = -math.inf
+    ) -> None:
+        """`refuted` is a shift at which a factorization has failed."""
+        self._refuted = refuted
         self._problem, self._bracket, self._verdict = problem, bracket, verdict
         self._compared, self._step_cost = False, forward_step(problem.pencil.H, problem.m)
 
@@ -88,7 +92,9 @@ class Forward:
         definite = self._bracket.definite
         if multiplier >= definite:
             return multiplier
-        pole, above = self._space.leftmost()
+        pole, above = self._space.leftmost(True)
+        if pole < self._refuted:
+            return self._refuted  # c does not show the curvature
         # With no negative curvature in sight, H is likely definite: one factorization may do.
         return multiplier if pole <= 0 else max(multiplier, min(above, definite))
 
@@ -104,7 +110,7 @@ class Forward:
             return False
         self._compared, costs = True, pencil.costs()
         steps = _COMPARISON * (costs.analyse + costs.factorize) / self._step_cost
-        if steps < _FREE_STEPS or self._space.leftmost()[1] > multiplier:
+        if steps < _FREE_STEPS or self._space.leftmost(True)[1] > multiplier:
             return False
         bound = definite_from(pencil, multiplier, steps, self._step_cost, capacity(self._problem))
         pencil.spectrum.proved_definite(bound)
@@ -133,12 +139,9 @@ class Forward:
             return taken > 2 * budget + patience
         if taken < patience and fit.error > GOOD_SHIFT:
             return False
-        # A shift above the multiplier proves nothing, and costs a second factorization. So go on
-        # for a while if the multiplier may yet get clear of the doubt about the pole.
-        pole, above = self._space.leftmost()
-        hopeful = pole > 0 and _HOPEFUL * (above - pole) < fit.multiplier - pole < above - pole
-        return (
-            fit.multiplier >= pencil.spectrum.definite
-            or not hopeful
-            or taken > (factorize + budget) / 3
-        )
+        # A shift above the multiplier proves nothing, and costs a second factorization. So where
+        # there is negative curvature, go on for a while until the multiplier is clear of the pole.
+        if fit.multiplier >= pencil.spectrum.definite or taken > _NEAR_POLE * (factorize + budget):
+            return True
+        pole, above = self._space.leftmost(True)
+        return pole >= self._refuted and (pole <= 0 or fit.multiplier > above)

@@ -9,7 +9,6 @@ so a few Lanczos steps on B give the answer, or a multiplier just below it for t
 
 import math
 
-from .. import _core
 from .._core import Lanczos
 from .._linear import GOOD_SHIFT, SOLVES_AFTER
 from .._problem import WIDEST_MARGIN, Model, Problem, is_cheap
@@ -23,7 +22,9 @@ from ._pole import Estimate, find_pole, probe, recall
 _OFF_POLE = 1e-3  # Gershgorin's shift may be the pole itself, so go this far beyond it
 _FIRST_PROBE, _SECOND_PROBE = 0.15, 0.5  # parts of the cost of a factorization and its solves
 _UNSEEN = 1e-6
+_MOST_POLISH = 5
 _NEARLY = 1e-12
+_ROUGH_MODEL, _ROUGH_SHIFT = 1e-8, 1e-5
 _REFUTED = 10.0
 
 
@@ -80,6 +81,10 @@ class Krylov:
         if self._probed or not self._first_estimate:
             return None
         self._probed = True
+        if self._memory.model and self._memory.shift is None:
+            forward = Forward(self._problem, self._bracket, self._verdict, refuted=shift)
+            if (proposal := forward.run(self._memory.model.space) or 0.0) > shift:
+                return proposal
         pole, above = self._probe(_SECOND_PROBE)
         if self._problem.m or not self._problem.M.is_diagonal:
             return max(above, 4 * shift) or None
@@ -124,25 +129,36 @@ class Krylov:
             patient = taken < SOLVES_AFTER + factorization and fit.error > GOOD_SHIFT
             return taken > 2 * (SOLVES_AFTER + factorization) or (left > budget and not patient)
 
-        goal = problem.stop_normal
+        # A rough model is right only near its shift, and is not worth more digits than it has.
+        rough = self._pencil.is_rough
+        goal = max(problem.stop_normal, _ROUGH_MODEL) if rough else problem.stop_normal
         for _ in range(2):
             fit = converge(space, problem.target, goal, step_cost, give_up)
-            if not fit.error <= goal or self._offer(space.combine(), model.y, fit.multiplier):
+            if (
+                not fit.error <= goal
+                or self._offer(space.combine(), model.y, fit.multiplier)
+                or rough
+            ):
                 break
             goal = fit.error / 1000
         if fit.norm == math.inf or self._verdict.answer():
             return None
-        if fit.multiplier >= bracket.definite:
-            return fit.multiplier
-        return self._clear_pole(shift, fit.multiplier, space.start())
+        multiplier = fit.multiplier
+        if rough:  # it errs to the right, where factors would prove nothing
+            multiplier -= max(min(_ROUGH_SHIFT * multiplier, (multiplier - bracket.pole) / 2), 0.0)
+        if multiplier >= bracket.definite:
+            return multiplier
+        return self._clear_pole(shift, multiplier, space)
 
     def _offer(self, x: Vector, y: Vector, multiplier: float) -> bool:
         """True if x is accurate, or polishing makes it so. That also finds its y."""
         point = self._problem.evaluate(x, y, multiplier)
-        for _ in range(2):
+        for step in range(_MOST_POLISH):
             if self._verdict.offer(point):
                 return True
-            point = polish(self._problem, point)
+            before, point = point, polish(self._problem, point)
+            if step and not point.optimality < before.optimality / 30:
+                break
         return self._verdict.offer(point)
 
     def _is_at_pole(self, shift: float) -> bool:
@@ -157,28 +173,23 @@ class Krylov:
         # The step along the eigenvector comes from an unrefined solve, whose errors may show.
         return self._verdict.offer(polish(problem, point))
 
-    def _clear_pole(self, shift: float, multiplier: float, x: Vector | None) -> float | None:
+    def _clear_pole(self, shift: float, multiplier: float, space: Lanczos | None) -> float | None:
         """The next shift: the multiplier, or just above the pole if c has missed that."""
         problem, bracket = self._problem, self._bracket
         guess = eigenvector_guess(problem, bracket, self._first_estimate)
         self._first_estimate = False
-        if (found := find_pole(problem, bracket, guess, multiplier, self._costs()[1])) is None:
+        found = find_pole(problem, bracket, guess, multiplier, space)
+        if found is None:
             return multiplier
-        u, (pole, above) = found
-        doubt, above = above - pole, record_eigenvector(problem, bracket, u, pole, above)
-        if above < bracket.pole * (1 - WIDEST_MARGIN):
+        u, (pole, above), multiplier = found
+        above = record_eigenvector(problem, bracket, u, pole, above)
+        if above < bracket.failed * (1 - WIDEST_MARGIN) - 4 * bracket.noise:
             # A failure has refuted the estimate. The size of its error is the best guide.
-            above = min(bracket.pole + _REFUTED * (bracket.pole - pole), (bracket.pole + shift) / 2)
+            above = min(
+                bracket.failed + _REFUTED * (bracket.failed - pole), (bracket.failed + shift) / 2
+            )
         if self._is_at_pole(shift):
             x, y, norm = shifted_minimizer(problem, shift)
             if not bracket.record_norm(shift, norm):
                 self._finish_hard_case(x, y, shift)
-        elif x is not None and 0 < (goal := problem.target.norm(shift)) < math.inf:
-            # The part of x along u alone grows to the target at this distance from the pole.
-            gap = (
-                abs(_core.inner(x, problem.M.times(u))) / problem.M.norm(u) / goal * (shift - pole)
-            )
-            # If u is wrong by the square root of the doubt, it may have no such part.
-            if gap * gap > doubt * (shift - pole):
-                above = max(above, min(pole + gap, shift))
         return max(multiplier, above)

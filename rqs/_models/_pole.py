@@ -9,17 +9,15 @@ import numpy as np
 from .. import _core
 from .._core import ROUNDING, Lanczos, Matrix
 from .._linear import forward_step
-from .._problem import WIDEST_MARGIN, Problem
+from .._problem import Problem
 from .._runtime import Vector
 from .._search import Bracket
 from ._lanczos import capacity
 
-# At the edge of a dense spectrum the error of a Ritz value falls as 1/k^2. Its rise over the last
-# quarter of the steps is then 7/9 of the error that is left, and this allows for 3 times as much.
-_SAFETY = 4.0
 _FIRST_STEPS = 2
 _POLE_STEPS = 80
-_SETTLED = 6  # steps before which a Ritz value may rest on an inner eigenvalue
+_ROUGH_POLE = 1e-6  # error of the pole from rough solves, over its distance from their shift
+_SETTLED = 1e-2
 _MENDING = 10
 
 
@@ -32,53 +30,69 @@ class Estimate(NamedTuple):
 
 def close_in(space: Lanczos, most: float, enough: Callable[[Estimate], bool]) -> Estimate:
     """Extend a space from a random vector until its leftmost Ritz value tells `enough`."""
-    past: list[tuple[int, float]] = []
     while True:
-        space.extend(max(space.steps // 8, 1) if past else min(_FIRST_STEPS, math.ceil(most)))
-        pole, above = space.leftmost()
-        earlier = [value for steps, value in past if 4 * steps <= 3 * space.steps]
-        if space.steps >= _SETTLED and earlier and not space.exhausted:
-            above = min(above, pole + _SAFETY * abs(pole - earlier[-1]))
-        past.append((space.steps, pole))
-        if space.exhausted or space.steps >= most or enough(Estimate(pole, above)):
-            return Estimate(pole, above)
+        space.extend(
+            max(space.steps // 8, 1) if space.steps else min(_FIRST_STEPS, math.ceil(most))
+        )
+        found = Estimate(*space.leftmost(True))
+        if space.exhausted or space.steps >= most or enough(found):
+            return found
 
 
 def find_pole(
-    problem: Problem, bracket: Bracket, u: Vector, multiplier: float, factorization: float
-) -> tuple[Vector, Estimate] | None:
-    """With the factors in hand, from the guess u. `factorization` is a new one's cost in steps.
+    problem: Problem, bracket: Bracket, u: Vector, multiplier: float, model: Lanczos | None
+) -> tuple[Vector, Estimate, float] | None:
+    """The leftmost eigenvector from the guess u, the pole, and a better bound on the multiplier.
 
-    It is sought until it lies clear of the multiplier, or is as sharp as the hard case needs.
+    `model` is that of x(lambda), from the factors in hand. The pole is sought until it lies clear of the multiplier,
+    or is as sharp as the hard case needs.
     """
-    pencil, M = problem.pencil, problem.M
+    pencil, M, shift = problem.pencil, problem.M, problem.pencil.shift
+    assert shift is not None
+    costs, Mx = pencil.costs(), M.times(model.start()) if model else None
+    known = max(bracket.failed, model.leftmost()[0] if model else 0.0)
 
-    def enough(found: Estimate) -> bool:
-        doubt, clearance = found.above - found.pole, multiplier - max(found.pole, bracket.pole)
-        if found.above < bracket.pole * (1 - WIDEST_MARGIN) - 4 * bracket.noise:
-            return False  # refuted
-        clear = doubt < clearance and found.above + bracket.margin < multiplier
-        return clear or doubt <= max(problem.stop_hard / 8 * abs(found.pole), bracket.noise / 8)
+    def bound(u: Vector, pole: float) -> float:
+        """The part of x along u alone meets the target here, and the multiplier is no less."""
+        if (
+            Mx is None
+            or pole <= 0
+            or not 0 < (part := abs(_core.inner(Mx, u)) / M.norm(u)) < math.inf
+        ):
+            return multiplier
+        return max(
+            multiplier,
+            min(_core.taylor_root(problem.target, shift, part, 1 / (shift - pole)), shift),
+        )
 
     def run(inverse: Callable[[Vector], Vector], most: float) -> tuple[Vector, Estimate] | None:
-        start = inverse(M.times(u))
-        space = Lanczos(inverse, M, start, capacity(problem), pencil.shift, None, False)
+        space = Lanczos(inverse, M, inverse(M.times(u)), capacity(problem), shift, None, False)
+
+        def enough(found: Estimate) -> bool:
+            pole, above = found
+            if above - pole <= max(problem.stop_hard / 8 * abs(pole), bracket.noise / 8):
+                return True
+            if above < known:
+                return False
+            # An unsettled u can have any part of x.
+            settled = above - pole < _SETTLED * (shift - pole) and above >= multiplier
+            least = bound(space.combine(), pole) if settled else multiplier
+            return above - pole < least - max(pole, known) and above + bracket.margin < least
+
         if space.exhausted:
             return None
         found = close_in(space, most, enough)
         return space.combine(), found
 
-    if not pencil.is_rough:
-        return run(pencil.apply_inverse, _POLE_STEPS + factorization)
-    if (rough := run(pencil.rough_inverse, _POLE_STEPS + factorization)) is None:
-        return None
-    # Only true solves give a bound. A few more of them mend the vector.
-    u, estimate = rough
-    true = run(lambda g: pencil.refined_solve(g)[0], _MENDING if enough(estimate) else 1)
-    if true is None:
-        return None
-    u, (pole, above) = true
-    return u, Estimate(pole, above if enough(estimate) else pole + estimate.above - estimate.pole)
+    found = run(pencil.apply_inverse, _POLE_STEPS + costs.new_factors / costs.inverse_step(M))
+    if found is not None and pencil.is_rough:
+        # Rough solves give no bound. Where it must be sharp, a few true ones mend the vector.
+        u, (pole, above) = found
+        doubt = _ROUGH_POLE * (shift - pole) + 2 * pencil.blur(u / M.norm(u))
+        if above - pole > doubt or above + doubt < bound(u, pole):
+            return u, Estimate(pole - doubt, above), max(multiplier, bound(u, pole) - doubt)
+        found = run(lambda g: pencil.refined_solve(g)[0], _MENDING)
+    return found and (*found, bound(found[0], found[1].pole))
 
 
 def probe(problem: Problem, bracket: Bracket, budget: float) -> Estimate:

@@ -13,6 +13,7 @@ from ._schur import Schur, split
 
 Maker = Callable[[Matrix, Matrix, Rows, Options, str], Formulation | None]
 _MOST_FULL = 200  # rows in a Schur complement
+_STRONG = 3e9
 _GENTLE = 300.0  # a strength whose rounding is within the tolerance at the pole
 
 
@@ -29,7 +30,9 @@ def _cheapest(H: Matrix, M: Matrix, rows: Rows, options: Options, name: str) -> 
 
 
 def _for_short_rows(H: Matrix, M: Matrix, rows: Rows, options: Options) -> Formulation:
-    both = Regularised(H, M, rows, options, STRENGTH), Penalty(H, M, rows, options)
+    # A diagonal K is perfectly conditioned once scaled, and so can bear more rounding.
+    strength = _STRONG if max(H.entries, M.entries) <= H.width else STRENGTH
+    both = Regularised(H, M, rows, options, strength), Penalty(H, M, rows, options)
     return min(both, key=lambda formulation: formulation.costs().whole)
 
 

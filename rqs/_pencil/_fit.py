@@ -19,6 +19,7 @@ from .._core import Matrix, Point
 from .._input import Options
 from .._linear import BackendError, Costs
 from .._runtime import EPS, Status, Stop, Vector, Work
+from ._deflation import NULL, Deflated, slow_directions
 from ._formulation import Rows
 from ._normal import Augmented, Normal
 from ._pencil import Pencil
@@ -29,7 +30,6 @@ _WELL_CONDITIONED = 1e5  # of J'J + shift M: up to here, a small residual means 
 _REACH = 1e-2  # least part of their shift at which factors still show every direction
 _SLOW = 0.05  # the largest factor by which a step may shrink the error
 _ACCURATE = 1e-11
-_NULL = 2e-14  # |Jv| over the size of its terms
 _ABOVE_ROUNDING = 1e4  # times the lift: from there a shift decides the factors on the null space
 _BELOW = 1e-4  # times the least curvature seen: the next shift to factorize at
 _NOISY = 30.0  # times the effect of one random sample of rounding errors
@@ -47,14 +47,18 @@ class FitPencil(Pencil):
         earlier = old._normal if isinstance(old, FitPencil) else None
         self._normal: Normal = Normal(J, M, rows, options, earlier)
         self._augmented: Augmented | None = None
-        self._inverse: Normal | Augmented = self._normal
+        self._inverse: Normal | Deflated | Augmented = self._normal
         inner = self._normal.pencil
         self.H, self.M, self.rows, self.n, self.m = inner.H, M, rows, inner.n, inner.m
         self.diagonal = self._Jt.with_values(self._Jt.values**2).times(np.ones(J.shape[0]))
         self.spectrum: Spectrum = copy.copy(inner.spectrum)
         self.spectrum.is_gram(0.0 if self._normal.is_whole else float(self.diagonal.sum()))
         self._veil = 0.0
-        self.shift, self._strict, self._least = None, False, _core.dominance(self.H)[1]
+        self.shift, self._strict, self._least = (
+            None,
+            False,
+            _core.dominance(self.H)[1] if self.is_whole else 0.0,
+        )
         self._steps, self._floor = 1, 0.0  # `_floor` is the factors' shift if J has a null space
 
     @property
@@ -70,7 +74,7 @@ class FitPencil(Pencil):
         if strict and not self._strict:
             self.shift = None
         self._normal.pencil.begin(options, work)
-        if self._inverse is self._normal and self._normal.pencil.shift is None:
+        if self._inverse is not self._augmented and self._normal.pencil.shift is None:
             self.shift = None
         self.options, self.work, self._strict = options, work, strict
 
@@ -134,15 +138,14 @@ class FitPencil(Pencil):
         least = 1e-100 * (_core.largest(per_M) or 1.0)
         level, coarse = max(shift, least), _ABOVE_ROUNDING * 4 * EPS * (_core.largest(per_M) or 1.0)
         for attempt in range(_TRIES):
-            curvature = self._examine(shift, level) if self._factorize_at(level) else level
+            curvature = self._try(shift, level)
             if curvature is None or (curvature == 0 and (attempt or level >= coarse)):
                 self.shift, self._floor = shift, level if curvature == 0 else 0.0
                 # Curvature below the shift is hidden, unless all of J's has been seen above it.
                 self._veil = shift if shift > _AS_ZERO * least and not self._floor > shift else 0.0
                 return True
-            # Rounding or a singular block spoilt these factors, unless J itself is that flat.
-            spoilt = not (self._strict and 0 < curvature < coarse / _BELOW)
-            if attempt == 0 and shift < coarse and (spoilt or not self.is_whole):
+            # A larger shift mends a null space, and is good enough for a rough solve.
+            if attempt == 0 and shift < coarse and (curvature == 0 or not self._strict):
                 level = coarse
             else:
                 most = level if self._inverse is self._augmented else math.inf
@@ -159,10 +162,25 @@ class FitPencil(Pencil):
             )
         return augmented
 
-    def _factorize_at(self, level: float) -> bool:
+    def _try(self, shift: float, level: float) -> float | None:
+        """Factorize at the level, and `_examine` the factors."""
         if isinstance(self._inverse, Augmented):
-            return self._inverse.factorize(level, self.work)
-        return self._inverse.factorize(level)
+            return (
+                self._examine(shift, level) if self._inverse.factorize(level, self.work) else level
+            )
+        self._inverse = self._normal
+        if not self._normal.factorize(level):
+            return level
+        if not (curvature := self._examine(shift, level)):
+            return curvature
+        scale = self._scale(level)
+        if (V := slow_directions(lambda v: self._contract(v, shift), scale)) is None:
+            return curvature
+        self._inverse = Deflated(self._normal, self.J, self.M, shift, V, scale)
+        return curvature if (left := self._examine(shift, level)) else left
+
+    def _scale(self, level: float) -> Vector:
+        return np.sqrt(self.diagonal + level * self.M.diagonal())
 
     def _examine(self, shift: float, level: float) -> float | None:
         """None if refinement converges, 0 if it does but for a null space, else what it misses.
@@ -171,7 +189,7 @@ class FitPencil(Pencil):
         """
         if not self._strict:
             return None
-        scale = np.sqrt(self.diagonal + level * self.M.diagonal())
+        scale = self._scale(level)
         v = np.random.default_rng(0).standard_normal(self.n) / scale
         sizes = [_core.largest(v * scale)]
         images = [self._image(v)]
@@ -182,7 +200,7 @@ class FitPencil(Pencil):
             if sizes[-1] <= _ACCURATE * sizes[0]:
                 self._steps = len(sizes) - 1
                 return None
-            if images[-1] <= _NULL * float(la.norm(v * scale, check_finite=False)):
+            if images[-1] <= NULL * float(la.norm(v * scale, check_finite=False)):
                 if sizes[-1] > sizes[-2] / 2:
                     self._steps = len(sizes) - 1
                     return 0.0

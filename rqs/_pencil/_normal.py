@@ -1,20 +1,36 @@
 """Rough inverses of J'J + shift M on the null space of A, for `FitPencil` to refine."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .. import _core
 from .._core import Matrix, Shifted
 from .._input import Options, from_scipy, to_scipy
 from .._linear import Costs, Factorizer, Structure, full_rows, with_schur_complement
-from .._runtime import Vector, Work
+from .._runtime import EPS, Vector, Work
 from ._formulation import Rows
 from ._pencil import Pencil
 
 _FILL = 10  # times the entries of J: a row whose square holds fewer is left in J'J
+
+
+def _set_apart(J: Any, full: NDArray[np.bool_]) -> tuple[Matrix, Vector, Vector]:
+    """The short rows B, and rows F with signs s, such that J'J = B'B + F' diag(s) F.
+
+    A full row is often what fixes a free motion, and Woodbury's formula needs B'B regular. So B
+    gains a spring on one unknown for each full row, which F takes away again.
+    """
+    short, F = J[np.flatnonzero(~full)], J[np.flatnonzero(full)].toarray()
+    held = la.qr(F, mode="r", pivoting=True, check_finite=False)[1][: len(F)]
+    stiffness = np.sqrt((short[:, held] ** 2).sum(axis=0))
+    springs = sp.csr_array((stiffness, held, np.arange(len(held) + 1)), (len(held), J.shape[1]))
+    signs = np.r_[np.ones(len(F)), -np.ones(len(held))]
+    return from_scipy(sp.vstack([short, springs])), np.vstack([F, springs.toarray()]), signs
 
 
 class Normal:
@@ -27,8 +43,10 @@ class Normal:
         if full.any():
             # Many full rows fill J itself, and then J'J is no larger.
             full &= np.diff(J.indptr).astype(float) ** 2 > _FILL * J.entries
-        self._F = to_scipy(J)[np.flatnonzero(full)].toarray() if full.any() else None
-        self._J = J = from_scipy(to_scipy(J)[np.flatnonzero(~full)]) if full.any() else J
+        self._F: Vector | None = None
+        if full.any():
+            J, self._F, self._signs = _set_apart(to_scipy(J), full)
+        self._J = J
         Jt, zero = _core.transpose(J), Matrix(J.width, J.width, np.zeros(J.width))
         same = old is not None and _core.same_pattern(J, old._J)
         pattern = old.pencil.H if old and same else _core.gram_pattern(zero, J, Jt)
@@ -52,10 +70,12 @@ class Normal:
         if self._F is not None:
             solved = [self.pencil.solve(row) for row in self._F]
             self._X, self._Y = (np.array(part) for part in zip(*solved, strict=True))
-            capacitance = np.eye(len(self._F)) + self._F @ self._X.T
+            capacitance = np.diag(self._signs) + self._F @ self._X.T
             if not np.isfinite(capacitance).all():
                 return False
-            self._inverse = la.pinvh(capacitance, rtol=0, check_finite=False)
+            root = np.sqrt(abs(capacitance).max(axis=0) + EPS)
+            scale = np.outer(root, root)
+            self._inverse = la.pinvh(capacitance / scale, rtol=0, check_finite=False) / scale
         return True
 
     def solve(self, g: Vector, h: Vector | None) -> tuple[Vector, Vector]:

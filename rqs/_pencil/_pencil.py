@@ -20,6 +20,8 @@ from ._spectrum import Spectrum
 _POOR_SOLVE = 1e-13  # backward error from which every solve with these factors is refined
 _BAD_SOLVE = 1e-8  # backward error, after refinement, at which exact factors are not believed
 _INEXACT_STEPS = 6  # times max_refinements, for a formulation that relies on refinement
+_ROUGH = 1e-4  # relative error of an unrefined solve up to which models may use it
+_ROUGH_FACTORS = 3  # in one search; if that many have not finished it, the errors may be why
 _CLEAR = 30  # times a formulation's blur: nearer to the pole, its refinement is too slow
 
 
@@ -37,7 +39,7 @@ class Pencil:
         self._lift: Vector | None = None
         self._formulation: Formulation | None = None
         self._tried = 0  # of FORMULATIONS
-        self._blur, self._has_served = 0.0, False
+        self._blur, self._has_served, self._is_rough = 0.0, False, False
         self._unproved = -math.inf  # the largest shift at which an inexact one failed
 
     def reset(self) -> None:
@@ -51,6 +53,7 @@ class Pencil:
         if wanted != self._settings:
             self._settings, self._formulation, self._tried, self.shift = wanted, None, 0, None
         self.options, self.work, self._has_served = options, work, self.shift is not None
+        self._rough_left = _ROUGH_FACTORS
         if wanted.name != "auto":
             work.chose(wanted.name)
 
@@ -103,6 +106,7 @@ class Pencil:
     def factorize(self, shift: float) -> bool | None:
         """Whether H + shift M is definite on the null space of A; None if that stays open."""
         spectrum, self.shift, self._corrections = self.spectrum, None, None
+        self._is_rough = False
         while not self.formulation.exact and self._is_beyond(shift) and self._next_formulation():
             pass
         K = Block(self.H, self.M, self.lift, shift, spectrum.norm(shift))
@@ -121,10 +125,13 @@ class Pencil:
         """Whether an inexact formulation is likely to fail at this shift."""
         return shift <= self._unproved or shift - self.spectrum.pole < _CLEAR * self._blur
 
+    def blur(self, u: Vector) -> float:
+        """How far the formulation's rounding moves the curvature along u, of norm 1."""
+        rounding = self.formulation.rounding
+        return 0.0 if rounding is None else _core.inner(u * rounding, u)
+
     def saw_eigenvector(self, u: Vector) -> None:
-        """The leftmost, of norm 1. Along it, the formulation's rounding blurs the pole."""
-        if (rounding := self.formulation.rounding) is not None and self.spectrum.pole > 0:
-            self._blur = _core.inner(u * rounding, u)
+        self._blur = self.blur(u) if self.spectrum.pole > 0 else 0.0
 
     def settle(self, shift: float) -> bool:
         """`factorize`, through as many formulations as it takes."""
@@ -155,19 +162,15 @@ class Pencil:
             x, y, _, self._corrections = self._refine(g, h, _POOR_SOLVE)
             return x, y
         x, y = self.raw_solve(g, h)
-        for _ in range(self._corrections):
+        for _ in range(0 if self.is_rough else self._corrections):
             dx, dy = self.raw_solve(*self._residuals(g, h, x, y)[:2])
             x, y = x + dx, y + dy
         return x, y
 
-    def rough_inverse(self, g: Vector) -> Vector:
-        """That of a nearby pencil, which spares the refinement."""
-        return self.raw_solve(g)[0]
-
     @property
     def is_rough(self) -> bool:
-        """Whether `rough_inverse` is both cheaper than `apply_inverse` and close to it."""
-        return self._corrections in (1, 2)
+        """Whether `solve` is that of a nearby pencil, whose errors the caller must correct."""
+        return self._is_rough
 
     def apply_inverse(self, g: Vector) -> Vector:
         return self.solve(g)[0]
@@ -183,8 +186,9 @@ class Pencil:
         checked = self.options.max_refinements or not exact
         if checked and (_BAD_SOLVE if exact else _POOR_SOLVE) < error < math.inf:
             raise BackendError(f"a solve left the relative residual {error:.0e}")
-        if needed == 0 and self._corrections is None:
-            self._corrections = 0
+        if self._corrections is None and (needed == 0 or not exact):
+            self._is_rough &= needed > 0
+            self._corrections = needed
         return x, y
 
     def _residuals(
@@ -220,5 +224,8 @@ class Pencil:
                 break
             needed += (backward if exact else error) > _POOR_SOLVE
             dx, dy = self.raw_solve(r, violation)
+            if step == 0 and not exact and self._corrections is None and self._rough_left > 0:
+                self._is_rough = self.M.norm(dx) <= _ROUGH * self.M.norm(x)
+                self._rough_left -= self._is_rough
             x, y = x + dx, y + dy
         return *best, needed

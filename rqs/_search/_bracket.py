@@ -20,7 +20,7 @@ class Bracket:
         self.doubted = False  # whether a factorization failed since the last eigenvector estimate
         self._caution = 1.0
         self._tried: list[float] = []
-        self._failed = 0.0  # the largest shift at which a factorization did
+        self.failed = 0.0  # the largest shift at which a factorization did
         self._unproved = 0.0  # the largest at which one failed and proved nothing
         self._miss = 0.0  # how far above the pole's bound the last shift was, if it failed
         self._estimated = self._reopened = False
@@ -83,7 +83,7 @@ class Bracket:
 
     def raise_pole(self, bound: float) -> None:
         """Note a Rayleigh quotient. One beyond a failed shift shows that rounding was not why."""
-        if bound > self._failed * (1 + 8 * EPS) + 4 * self.noise:
+        if bound > self.failed * (1 + 8 * EPS) + 4 * self.noise:
             self._caution = 1.0
         self._spectrum.saw_curvature(bound)
         self.lower = max(self.lower, self.pole)
@@ -104,7 +104,7 @@ class Bracket:
         # So close to the pole, rounding may be the reason: keep further away next time.
         caution = self._caution * _GROWTH if 0 < self._miss <= 2 * self.margin else 1.0
         self.raise_pole(shift)
-        self.doubted, self._failed, self._caution = True, max(self._failed, shift), caution
+        self.doubted, self.failed, self._caution = True, max(self.failed, shift), caution
 
     def record_norm(self, shift: float, norm: float) -> bool:
         """Note the norm of x(shift). True if it is too long: the multiplier is further right."""
@@ -124,7 +124,7 @@ class Bracket:
         """Once, give up the bounds that rounding may have spoilt. False after that."""
         if self._reopened:
             return False
-        self._spectrum.doubt_pole(self._failed)
+        self._spectrum.doubt_pole(self.failed)
         self.lower = self.pole
         # The accuracy of a KKT factorization depends on its scaling and pivots: try others.
         if self._problem.m and self._problem.pencil.demote():
@@ -140,12 +140,12 @@ class Bracket:
         self._problem.pencil.reset()
         self._problem.memory.broke_down()
         self.lower, self.upper = self.pole, math.inf
-        self._tried, self._failed, self._estimated = [], 0.0, False
+        self._tried, self.failed, self._estimated = [], 0.0, False
 
     def next_shift(self, proposal: float | None) -> float | None:
         """The proposal, moved into the bracket; else a point inside it; None if there is none."""
         self.estimate()
-        if proposal is not None and proposal < self._failed * (1 - WIDEST_MARGIN):
+        if proposal is not None and proposal < self.failed * (1 - WIDEST_MARGIN):
             proposal = None  # refuted, so it is no sign that the pole is near
         lo = self.lower
         if self.pole > 0 or self._tried:

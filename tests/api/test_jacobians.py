@@ -140,7 +140,7 @@ def test_a_full_row_makes_nothing_dense(rest):
     for radius in 1e9, 10.0:
         result = trust_region(J, -J @ x, radius)
         gradient = J.T @ (J @ (result.x - x)) + result.multiplier * result.x
-        assert result.success and result.max_entries_factors < 60 * n
+        assert result.success and result.max_entries_factors < 10 * n
         assert la.norm(gradient) < 1e-10 * la.norm(J.T @ (J @ x))
         assert result.hits_boundary if radius < 1e9 else error(result.x, x) < 1e-9
 

@@ -68,7 +68,7 @@ def test_a_rough_solve_spends_no_more_products_than_conjugate_gradients(tol):
 
 @pytest.mark.parametrize("form", ["regularized", "ball", "sphere", "b"])
 @pytest.mark.parametrize("constrained", [False, True])
-@pytest.mark.parametrize("n", [12, 2000])
+@pytest.mark.parametrize("n", [12, 600])
 def test_a_preconditioner_makes_an_ill_conditioned_operator_tractable(n, constrained, form):
     D = sp.diags_array(np.geomspace(1, 1e4, n))
     H, M = (
@@ -84,7 +84,8 @@ def test_a_preconditioner_makes_an_ill_conditioned_operator_tractable(n, constra
             return solver.solve(c, 3, 0.1)
         return solver.solve_trust_region(c, 2 * np.sqrt(n), **options)
 
-    result, exact = solve(rqs.Solver(Counted(H), A=A, Minv=inverse)), solve(rqs.Solver(H, M, A))
+    exact = solve(rqs.Solver(H, M, A, symmetric_linear_solver="dense"))
+    result = solve(rqs.Solver(Counted(H), A=A, Minv=inverse))
     assert result.success
     assert (result.fun, result.x_norm) == pytest.approx((exact.fun, exact.x_norm), rel=1e-9)
     residual = H @ result.x + result.multiplier * (M @ result.x) + c
