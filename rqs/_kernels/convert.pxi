@@ -109,10 +109,12 @@ def unit_rows(Matrix S):
             peak[i] = most = most or 1
             for k in range(s.ptr[i], s.ptr[i + 1]):
                 val[k] = s.val[k] / most
-                square += val[k] * val[k]
-            length[i] = square = sqrt(max(square, 1.0))
+            if s.ptr[i] < s.ptr[i + 1]:
+                square = wide_dot(&val[s.ptr[i]], &val[s.ptr[i]], s.ptr[i + 1] - s.ptr[i])
+            length[i] = sqrt(max(square, 1.0))
+            square = 1 / length[i]
             for k in range(s.ptr[i], s.ptr[i + 1]):
-                val[k] /= square
+                val[k] *= square
     return peaks, lengths, Matrix(s.count, s.width, data, S.indices, S.indptr)
 
 

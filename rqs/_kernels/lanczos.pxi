@@ -270,7 +270,7 @@ cdef class Lanczos:
         1/k^2, so one can `extrapolate`: the last quarter of the steps gains 7/9 of what is left.
         """
         cdef Reduced* r = &self.reduced
-        cdef double value, radius, earlier = INFINITY
+        cdef double value, radius, rise, spread, earlier = INFINITY
         with nogil:
             if extrapolate and r.k >= SETTLED and not self.exhausted:
                 r.k = 3 * self.steps // 4
@@ -279,7 +279,9 @@ cdef class Lanczos:
             value = ritz_pair(r)
         self.terms = r.k
         radius = fabs(r.beta[r.k - 1] * r.z[r.k - 1])
-        radius = min(radius, SAFETY * fabs((value if r.inverse else -value) - earlier))
+        rise, spread = fabs((value if r.inverse else -value) - earlier), self.size()
+        # An eigenvalue can also hide this far beyond the edge.
+        radius = min(radius, max(SAFETY * rise, SAFETY * spread / r.k / r.k))
         if r.inverse:
             return r.shift - 1 / value, r.shift - 1 / (value + radius)
         return -value, radius - value

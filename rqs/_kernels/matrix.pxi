@@ -99,6 +99,8 @@ cdef inline double row_product(
     if S.kind == DENSE and S.width <= 4 * SHORT_ROW:
         return sized_dot(S.val + i * S.width, x, S.width, size)
     read_row(S, i, &row)
+    if row.length == S.width and 8 <= row.length <= SHORT_ROW:
+        return sized_dot(row.val, x, row.length, size)
     if row.length > SHORT_ROW:
         return long_product(&row, row.length == S.width, x, size)
     for k in range(row.length):

@@ -137,6 +137,8 @@ cpdef Matrix as_dense(Matrix S):
     cdef Row row
     if S.rows.kind == DENSE:
         return S
+    if S.rows.kind == SPARSE and S.rows.entries == S.rows.count * S.rows.width:
+        return dense_matrix(S.rows.count, S.rows.width, S.values)
     cdef Matrix full = dense_matrix(S.rows.count, S.rows.width, zeros(S.rows.count * S.rows.width))
     for i in range(S.rows.count):
         read_row(&S.rows, i, &row)

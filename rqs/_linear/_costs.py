@@ -12,6 +12,7 @@ from ._structure import Structure
 CALL = 15_000.0  # a round of Python calls
 SOLVES_AFTER = 5  # Lanczos steps that follow a factorization at a good shift
 GOOD_SHIFT = 1e-3  # error of a Lanczos model at which its multiplier is right to about six digits
+_CHEAP, _MOST_CHEAP_STEPS = 1e8, 80
 _REFINED_SOLVE = 2  # solves
 _CALLS_TO_FACTORIZE, _CALLS_TO_FINISH = 10, 40
 # The dense engine's reduction costs about four Cholesky factorizations. The search needs one or
@@ -35,6 +36,14 @@ class Costs(NamedTuple):
     @property
     def new_factors(self) -> float:
         return self.factorize + _CALLS_TO_FACTORIZE * CALL
+
+    def has_dear_steps(self, M: Matrix) -> bool:
+        return self.inverse_step(M) * _MOST_CHEAP_STEPS / 2 > _CHEAP
+
+    def steps_for_pole(self, M: Matrix) -> float:
+        """As many as new factors cost. Cheap steps may go on, since a wrong shift costs a round."""
+        step = self.inverse_step(M)
+        return self.new_factors / step + min(_CHEAP / step, _MOST_CHEAP_STEPS)
 
     @property
     def whole(self) -> float:

@@ -16,7 +16,7 @@ _FREE_STEPS = 40  # cheaper than finding out what a factorization would cost
 _COMPARISON = 0.25  # part of a factorization's cost that is spent on doing without it
 _PATIENCE = 0.1  # part of a factorization's cost that is spent on finding a good shift for it
 _REACH = 7  # allows for the rise that is still to come in the multiplier
-_NEAR_POLE = 0.6  # part of the cost of a factorization and its solves that is spent on saving them
+_NEAR_POLE = 0.9  # part of the cost of a factorization and its solves that is spent on saving them
 _LOST_IN_PROJECTION = 1e-6
 
 
@@ -45,11 +45,7 @@ def with_multipliers(problem: Problem, x: np.ndarray, multiplier: float) -> Poin
 
 
 class Forward:
-    def __init__(
-        self, problem: Problem, bracket: Bracket, verdict: Verdict, refuted: float = -math.inf
-    ) -> None:
-        """`refuted` is a shift at which a factorization has failed."""
-        self._refuted = refuted
+    def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
         self._problem, self._bracket, self._verdict = problem, bracket, verdict
         self._compared, self._step_cost = False, forward_step(problem.pencil.H, problem.m)
 
@@ -93,8 +89,6 @@ class Forward:
         if multiplier >= definite:
             return multiplier
         pole, above = self._space.leftmost(True)
-        if pole < self._refuted:
-            return self._refuted  # c does not show the curvature
         # With no negative curvature in sight, H is likely definite: one factorization may do.
         return multiplier if pole <= 0 else max(multiplier, min(above, definite))
 
@@ -144,4 +138,6 @@ class Forward:
         if fit.multiplier >= pencil.spectrum.definite or taken > _NEAR_POLE * (factorize + budget):
             return True
         pole, above = self._space.leftmost(True)
-        return pole >= self._refuted and (pole <= 0 or fit.multiplier > above)
+        if max(pole, known := self._bracket.pole) <= 0 or above > pencil.spectrum.definite:
+            return True
+        return fit.multiplier > max(above, known) and fit.error <= GOOD_SHIFT

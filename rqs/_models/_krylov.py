@@ -17,11 +17,12 @@ from .._search import Bracket, Verdict
 from ._forward import Forward
 from ._lanczos import Fit, capacity, converge
 from ._moves import eigenvector_guess, polish, record_eigenvector, shifted_minimizer, slide
-from ._pole import Estimate, find_pole, probe, recall
+from ._pole import Estimate, find_pole, is_refuted, probe, recall
 
 _OFF_POLE = 1e-3  # Gershgorin's shift may be the pole itself, so go this far beyond it
-_FIRST_PROBE, _SECOND_PROBE = 0.15, 0.5  # parts of the cost of a factorization and its solves
-_UNSEEN = 1e-6
+_FIRST_PROBE, _SECOND_PROBE = 0.15, 0.6  # parts of the cost of a factorization and its solves
+_UNSEEN = 1e-8  # part of a probe's resolution down to which the multiplier is thought to lie
+_HIDDEN = 8.0  # how far below that resolution curvature lies that a probe has missed
 _MOST_POLISH = 5
 _NEARLY = 1e-12
 _ROUGH_MODEL, _ROUGH_SHIFT = 1e-8, 1e-5
@@ -32,7 +33,7 @@ class Krylov:
     def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
         self._problem, self._bracket, self._verdict = problem, bracket, verdict
         self._pencil, self._memory = problem.pencil, problem.memory
-        self._first_estimate, self._probed = True, False
+        self._first_estimate, self._had_factors, self._missed, self._probes = True, False, False, 0
 
     def begin(self) -> float | None:
         problem, pencil, memory = self._problem, self._pencil, self._memory
@@ -61,10 +62,15 @@ class Krylov:
         problem, bracket = self._problem, self._bracket
         if (guess := problem.options.initial_multiplier) is not None:
             return max(guess, 0.0)
-        if (guess := recall(problem, bracket) if proposal is None else proposal) is not None:
-            return max(guess, 0.0)
+        guess = recall(problem, bracket) if proposal is None else proposal
+        if guess is not None:
+            # The diagonal of H may have refuted it already.
+            return self.failed(bracket.pole) if guess < bracket.pole else max(guess, 0.0)
         sure = max(bracket.lower, bracket.definite * (1 + _OFF_POLE))
-        if bracket.definite <= 2 * bracket.lower or problem.pencil.H.is_diagonal:
+        diagonal = problem.pencil.H.entries <= problem.n  # then Gershgorin's bound is sharp
+        if diagonal and problem.m and 0 < sure < bracket.upper < math.inf:
+            return math.sqrt(sure) * math.sqrt(bracket.upper)
+        if diagonal or bracket.definite <= 2 * bracket.lower:
             return sure if 0 < sure < math.inf else None
         pole, above = self._probe(_FIRST_PROBE)
         if pole <= 0 < above < sure:
@@ -73,20 +79,19 @@ class Krylov:
         return min(max(above, bracket.lower), sure) or None
 
     def _probe(self, share: float) -> Estimate:
-        costs = self._pencil.costs()
+        costs, self._probes = self._pencil.costs(), 1
         return probe(self._problem, self._bracket, share * (costs.new_factors + costs.finish))
 
     def failed(self, shift: float) -> float | None:
         """Curvature was missed. Unless factors have shown more already, look harder for it."""
-        if self._probed or not self._first_estimate:
+        problem, self._missed = self._problem, self._had_factors
+        if self._probes > 1 or self._had_factors:
             return None
-        self._probed = True
-        if self._memory.model and self._memory.shift is None:
-            forward = Forward(self._problem, self._bracket, self._verdict, refuted=shift)
-            if (proposal := forward.run(self._memory.model.space) or 0.0) > shift:
-                return proposal
         pole, above = self._probe(_SECOND_PROBE)
-        if self._problem.m or not self._problem.M.is_diagonal:
+        self._probes = 2
+        if pole <= 0 < shift < above:
+            above = max(math.sqrt(above) * math.sqrt(shift), above / _HIDDEN)
+        if problem.m or not problem.M.is_diagonal:
             return max(above, 4 * shift) or None
         return max(above, 2 * shift - pole) if above > shift else None
 
@@ -119,6 +124,10 @@ class Krylov:
     def _use_factors(self, shift: float, model: Model) -> float | None:
         problem, bracket, space = self._problem, self._bracket, model.space
         step_cost, factorization = self._costs()
+        # Where steps are dear, a second process costs as much as the failure that it may prevent.
+        # Then this one must find the pole too, until a failure shows that c has missed it.
+        alone = self._pencil.costs().has_dear_steps(problem.M) and not self._missed
+        self._had_factors = True
 
         def give_up(fit: Fit, taken: int, left: float) -> bool:
             # Without a certificate, one more factorization is needed in any case.
@@ -126,8 +135,10 @@ class Krylov:
             # Few solves follow a good shift, and estimates of the steps left run low.
             after = 1 if certified and fit.error <= GOOD_SHIFT else SOLVES_AFTER
             budget = after + factorization * certified
-            patient = taken < SOLVES_AFTER + factorization and fit.error > GOOD_SHIFT
-            return taken > 2 * (SOLVES_AFTER + factorization) or (left > budget and not patient)
+            most = SOLVES_AFTER + factorization * (2 if alone and not certified else 1)
+            unclear = alone and not certified and space.leftmost(True)[1] > fit.multiplier
+            patient = taken < most and (fit.error > GOOD_SHIFT or unclear)
+            return taken > SOLVES_AFTER + factorization + most or (left > budget and not patient)
 
         # A rough model is right only near its shift, and is not worth more digits than it has.
         rough = self._pencil.is_rough
@@ -148,6 +159,11 @@ class Krylov:
             multiplier -= max(min(_ROUGH_SHIFT * multiplier, (multiplier - bracket.pole) / 2), 0.0)
         if multiplier >= bracket.definite:
             return multiplier
+        found = Estimate(*space.leftmost(True))
+        if alone and found.pole > 0 and self._first_estimate:
+            if self._probes or not is_refuted(problem, multiplier):
+                safe = min(found.above, (found.pole + shift) / 2)
+                return multiplier if fit.error <= goal else max(multiplier, safe)
         return self._clear_pole(shift, multiplier, space)
 
     def _offer(self, x: Vector, y: Vector, multiplier: float) -> bool:
@@ -183,11 +199,9 @@ class Krylov:
             return multiplier
         u, (pole, above), multiplier = found
         above = record_eigenvector(problem, bracket, u, pole, above)
-        if above < bracket.failed * (1 - WIDEST_MARGIN) - 4 * bracket.noise:
+        if above < (failed := bracket.failed):
             # A failure has refuted the estimate. The size of its error is the best guide.
-            above = min(
-                bracket.failed + _REFUTED * (bracket.failed - pole), (bracket.failed + shift) / 2
-            )
+            above = min(failed + _REFUTED * (failed - pole), (failed + shift) / 2)
         if self._is_at_pole(shift):
             x, y, norm = shifted_minimizer(problem, shift)
             if not bracket.record_norm(shift, norm):

@@ -28,11 +28,12 @@ def _is_noise(problem: Problem, x: Vector, y: Vector) -> bool:
     """Whether c lies in the row space of A to rounding, so that x should be zero."""
     assert problem.system.rows is not None
     c, size = problem.c, _core.largest(x)
-    if not 0 < size < math.inf or problem.origin(y).error:
+    if not 0 < size < math.inf:
         return False
     direction = x / size
     slope = _core.inner(direction, c + problem.system.rows.At.times(y))
-    return abs(slope) <= 4 * ROUNDING * _core.inner(abs(direction), abs(c))
+    flat = abs(slope) <= 4 * ROUNDING * _core.inner(abs(direction), abs(c))
+    return flat and not problem.origin(y).error
 
 
 def slide(problem: Problem, x: Vector, y: Vector, multiplier: float, along: Vector | None) -> Point:

@@ -15,9 +15,9 @@ from .._search import Bracket
 from ._lanczos import capacity
 
 _FIRST_STEPS = 2
-_POLE_STEPS = 80
 _ROUGH_POLE = 1e-6  # error of the pole from rough solves, over its distance from their shift
 _SETTLED = 1e-2
+_GLANCE = 3
 _MENDING = 10
 
 
@@ -84,7 +84,7 @@ def find_pole(
         found = close_in(space, most, enough)
         return space.combine(), found
 
-    found = run(pencil.apply_inverse, _POLE_STEPS + costs.new_factors / costs.inverse_step(M))
+    found = run(pencil.apply_inverse, costs.steps_for_pole(M))
     if found is not None and pencil.is_rough:
         # Rough solves give no bound. Where it must be sharp, a few true ones mend the vector.
         u, (pole, above) = found
@@ -95,12 +95,26 @@ def find_pole(
     return found and (*found, bound(found[0], found[1].pole))
 
 
+def is_refuted(problem: Problem, multiplier: float) -> bool:
+    """Whether a few steps with the factors in hand show curvature beyond the multiplier."""
+    pencil, M = problem.pencil, problem.M
+    start = pencil.apply_inverse(_noise(problem) * M.diagonal())
+    space = Lanczos(pencil.apply_inverse, M, start, capacity(problem), pencil.shift)
+    space.extend(_GLANCE)
+    return space.steps > 0 and space.leftmost()[0] > multiplier
+
+
+def _noise(problem: Problem) -> Vector:
+    """Scaled so that every eigenvector is about equally likely when M is graded."""
+    noise = np.random.default_rng(problem.work.nit).standard_normal(problem.n)
+    return noise / np.sqrt(problem.M.diagonal())
+
+
 def probe(problem: Problem, bracket: Bracket, budget: float) -> Estimate:
     """Without factors. That leaves out A and all but the diagonal of M, so it may be a guess."""
     H, M, n = problem.pencil.H, problem.M, problem.n
     D = M if M.is_diagonal else Matrix(n, n, M.diagonal())
-    noise = np.random.default_rng(problem.work.nit).standard_normal(n) / np.sqrt(D.diagonal())
-    space = Lanczos(H, D, noise, capacity(problem))
+    space = Lanczos(H, D, _noise(problem), capacity(problem))
     sharp = 1e-2 if problem.m or not M.is_diagonal else problem.pole_tolerance
     pole, above = close_in(
         space,

@@ -51,9 +51,8 @@ class Verdict:
     def certifying_shift(self) -> float | None:
         """Where to factorize to prove an accurate point global, if there is one."""
         point = self._accurate
-        if point is None or self._reach(point, 0.5) <= self._bracket.pole:
-            return None
-        return self._reach(point, 0.5)
+        shifts = [] if point is None else [self._reach(point, part) for part in (0.5, 0.99)]
+        return next((shift for shift in shifts if shift > self._bracket.pole), None)
 
     def last_resort(self, proof: bool = True) -> Point | None:
         """A point that is as good as rounding allows, when no shift is left to try."""
