@@ -11,7 +11,7 @@ import math
 
 from .._core import Lanczos
 from .._linear import GOOD_SHIFT, SOLVES_AFTER
-from .._problem import WIDEST_MARGIN, Model, Problem, is_cheap
+from .._problem import Model, Problem, is_cheap
 from .._runtime import Vector
 from .._search import Bracket, Verdict
 from ._forward import Forward

@@ -50,7 +50,7 @@ class Fit:
         cauchy = abs(dot(model.g, d)) / curvature * model.metric.norm(d) if curvature > 0 else 1.0
         return size if size > _FLAT * cauchy else cauchy
 
-    def accuracy(self, point: Point) -> float:
+    def accuracy(self, point: Point, trial: Trial | None) -> float:
         """A rough step may be short only because it is rough, so fine ones come near the end."""
         last, self._last, self._first = self._last, point, self._first or point
         if type(point.H.J) is np.ndarray:

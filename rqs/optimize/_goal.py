@@ -12,6 +12,7 @@ from ._state import End, Point, Trial
 from ._steps import Leftmost
 
 _LOOSEST = 0.1  # accuracy of a rough step
+_BOLDEST = 1e-4
 _NOISE_MARGIN = 10
 
 
@@ -28,13 +29,18 @@ class Minimum:
     def first_length(self, run: Run) -> float:
         return self._settings.initial_trust_radius
 
-    def accuracy(self, point: Point) -> float:
+    def accuracy(self, point: Point, trial: Trial | None) -> float:
         """Tighter as the gradient falls, which keeps the convergence superlinear."""
         self._steepest, self._leftmost = max(self._steepest, point.optimality), None
         if point.optimality <= self.gtol:
             return 0.0  # any further step follows the eigenvector of a saddle
         enough = self.gtol / point.optimality / 2
-        return min(max(math.sqrt(point.optimality / self._steepest), enough), _LOOSEST)
+        wanted = math.sqrt(point.optimality / self._steepest)
+        # Each new start costs conjugate gradients what they had learnt. So once a whole Newton step
+        # has matched the model, ask for all the digits that the model is good for.
+        if trial and not trial.step.held:
+            wanted = min(wanted, max(abs(trial.ratio - 1), _BOLDEST))
+        return min(max(wanted, enough), _LOOSEST)
 
     def ending(self, run: Run) -> End | None:
         point = run.point

@@ -19,6 +19,8 @@ _REACH = 1 / EPS**2  # times the length that the curvature along v suggests
 class InverseHessian(LinearOperator):
     """Inverts H on the null space of A, in the free variables. Nothing is done until it is used."""
 
+    __module__ = "rqs.optimize"
+
     def __init__(self, H: Any, A: Any, free: Mask | None, n: int) -> None:
         super().__init__(float, (n, n))
         self._hessian, self._A, self._free = H, A, free

@@ -25,7 +25,7 @@ class Goal(Protocol):
 
     def first_length(self, run: "Run") -> float: ...
 
-    def accuracy(self, point: Point) -> float:
+    def accuracy(self, point: Point, trial: Trial | None) -> float:
         """Called at each new point; see `Steps.move`."""
 
     def ending(self, run: "Run") -> End | None: ...
@@ -178,4 +178,4 @@ class Run:
     def _load(self) -> None:
         point = self.point
         self.noise.move(point.f, point.x, point.g, self.objective.precision)
-        self.steps.move(point.x, point.H, point.along, self.goal.accuracy(point))
+        self.steps.move(point.x, point.H, point.along, self.goal.accuracy(point, self.trial))

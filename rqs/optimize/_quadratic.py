@@ -29,7 +29,9 @@ class Quadratic(Model):
         self.matrix, self.c, self.g = H, g, g
         self._operand = self._loaded = None
         if self._solver is None:
-            self._load(None)  # rough steps would not notice a lopsided H
+            # Rough steps would not notice a lopsided H, which this refuses.
+            self._solver = Solver(H, self.metric.M, self.A)
+            self._loaded = None if sp.issparse(H) else b""
 
     def times(self, s: Vector) -> Vector:
         product: Vector = self.matrix @ s
@@ -94,9 +96,7 @@ class Quadratic(Model):
         if free is not None:
             H = _masked(H, free)
         coupled = M is not None and M.ndim == 2
-        if self._solver is None:
-            self._solver = Solver(H, M, self.A)
-        elif coupled and (free is not None or self._masked_metric):
+        if coupled and (free is not None or self._masked_metric):
             self._solver.update(H=H, M=M if free is None else _masked(M, free))
         else:
             self._solver.update(H=H)
