@@ -125,9 +125,8 @@ class Forward:
         if fit.multiplier >= self._bracket.definite:
             budget += analyse + factorize
             # A good shift takes about sqrt(|H| / multiplier) steps, which may be out of reach.
-            if (
-                _REACH * patience
-            ) ** 2 * fit.multiplier * pencil.spectrum.M_max < pencil.spectrum.H_norm:
+            largest = pencil.spectrum.H_norm / pencil.spectrum.M_max
+            if (_REACH * patience) ** 2 * fit.multiplier < largest:
                 patience /= 4
         if left <= budget:
             return taken > 2 * budget + patience

@@ -17,23 +17,22 @@ from .._search import Bracket, Verdict
 from ._forward import Forward
 from ._lanczos import Fit, capacity, converge
 from ._moves import eigenvector_guess, polish, record_eigenvector, shifted_minimizer, slide
-from ._pole import Estimate, find_pole, is_refuted, probe, recall
+from ._pole import find_pole, is_refuted
+from ._start import Start
 
-_OFF_POLE = 1e-3  # Gershgorin's shift may be the pole itself, so go this far beyond it
-_FIRST_PROBE, _SECOND_PROBE = 0.15, 0.6  # parts of the cost of a factorization and its solves
-_UNSEEN = 1e-8  # part of a probe's resolution down to which the multiplier is thought to lie
-_HIDDEN = 8.0  # how far below that resolution curvature lies that a probe has missed
-_MOST_POLISH = 5
-_NEARLY = 1e-12
-_ROUGH_MODEL, _ROUGH_SHIFT = 1e-8, 1e-5
-_REFUTED = 10.0
+_MOST_POLISH, _GAIN = 5, 30.0  # Newton steps, and the factor that each must gain
+_NEARLY = 1e-12  # residual below which only the errors of one solve spoil a point
+_ROUGH_MODEL = 1e-8  # error to which a model from rough solves is worth taking
+_ROUGH_SHIFT = 1e-5  # how far such a model may overestimate the multiplier
+_REFUTED = 10.0  # times the error that a failure has shown, for how far beyond it to go
 
 
 class Krylov:
     def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
         self._problem, self._bracket, self._verdict = problem, bracket, verdict
         self._pencil, self._memory = problem.pencil, problem.memory
-        self._first_estimate, self._had_factors, self._missed, self._probes = True, False, False, 0
+        self._start, self._first_estimate, self._had_factors = Start(problem, bracket), True, False
+        self._missed = False  # whether a shift that factors had suggested has failed
 
     def begin(self) -> float | None:
         problem, pencil, memory = self._problem, self._pencil, self._memory
@@ -48,7 +47,7 @@ class Krylov:
         self._bracket.estimate()
         if not problem.c.any():
             self._verdict.offer(problem.origin())
-        return self._first_shift(proposal)
+        return self._start.first_shift(proposal)
 
     def _without_factors(self) -> float | None:
         memory, forward = self._memory, Forward(self._problem, self._bracket, self._verdict)
@@ -58,42 +57,9 @@ class Krylov:
                 memory.built(Model(space))
         return None if memory.model is None else forward.run(memory.model.space)
 
-    def _first_shift(self, proposal: float | None) -> float | None:
-        problem, bracket = self._problem, self._bracket
-        if (guess := problem.options.initial_multiplier) is not None:
-            return max(guess, 0.0)
-        guess = recall(problem, bracket) if proposal is None else proposal
-        if guess is not None:
-            # The diagonal of H may have refuted it already.
-            return self.failed(bracket.pole) if guess < bracket.pole else max(guess, 0.0)
-        sure = max(bracket.lower, bracket.definite * (1 + _OFF_POLE))
-        diagonal = problem.pencil.H.entries <= problem.n  # then Gershgorin's bound is sharp
-        if diagonal and problem.m and 0 < sure < bracket.upper < math.inf:
-            return math.sqrt(sure) * math.sqrt(bracket.upper)
-        if diagonal or bracket.definite <= 2 * bracket.lower:
-            return sure if 0 < sure < math.inf else None
-        pole, above = self._probe(_FIRST_PROBE)
-        if pole <= 0 < above < sure:
-            # No negative curvature shows. If there is any, it may be of any smaller size.
-            above = math.sqrt(above * max(bracket.lower, _UNSEEN * above))
-        return min(max(above, bracket.lower), sure) or None
-
-    def _probe(self, share: float) -> Estimate:
-        costs, self._probes = self._pencil.costs(), 1
-        return probe(self._problem, self._bracket, share * (costs.new_factors + costs.finish))
-
     def failed(self, shift: float) -> float | None:
-        """Curvature was missed. Unless factors have shown more already, look harder for it."""
-        problem, self._missed = self._problem, self._had_factors
-        if self._probes > 1 or self._had_factors:
-            return None
-        pole, above = self._probe(_SECOND_PROBE)
-        self._probes = 2
-        if pole <= 0 < shift < above:
-            above = max(math.sqrt(above) * math.sqrt(shift), above / _HIDDEN)
-        if problem.m or not problem.M.is_diagonal:
-            return max(above, 4 * shift) or None
-        return max(above, 2 * shift - pole) if above > shift else None
+        self._missed = self._had_factors
+        return None if self._had_factors else self._start.after_failure(shift)
 
     def improve(self, shift: float) -> float | None:
         problem, memory = self._problem, self._memory
@@ -115,23 +81,22 @@ class Krylov:
         problem = self._problem
         return Lanczos(self._pencil.apply_inverse, problem.M, start, capacity(problem), shift)
 
-    def _costs(self) -> tuple[float, float]:
-        """The cost of a step, and that of a new factorization in steps."""
-        costs = self._pencil.costs()
-        step = costs.inverse_step(self._problem.M)
-        return step, costs.new_factors / step
+    def _is_alone(self) -> bool:
+        """Whether the model of x(lambda) must find the pole too.
 
-    def _use_factors(self, shift: float, model: Model) -> float | None:
-        problem, bracket, space = self._problem, self._bracket, model.space
-        step_cost, factorization = self._costs()
-        # Where steps are dear, a second process costs as much as the failure that it may prevent.
-        # Then this one must find the pole too, until a failure shows that c has missed it.
-        alone = self._pencil.costs().has_dear_steps(problem.M) and not self._missed
-        self._had_factors = True
+        Where steps are dear, a second process costs as much as the failure that it may prevent.
+        """
+        return self._pencil.costs().has_dear_steps(self._problem.M) and not self._missed
+
+    def _converge(self, space: Lanczos, goal: float) -> Fit:
+        """Until the goal is met, or new factors are cheaper than more steps."""
+        costs, alone = self._pencil.costs(), self._is_alone()
+        step = costs.inverse_step(self._problem.M)
+        factorization = costs.new_factors / step
 
         def give_up(fit: Fit, taken: int, left: float) -> bool:
             # Without a certificate, one more factorization is needed in any case.
-            certified = fit.multiplier >= bracket.definite or fit.multiplier == 0
+            certified = fit.multiplier >= self._bracket.definite or fit.multiplier == 0
             # Few solves follow a good shift, and estimates of the steps left run low.
             after = 1 if certified and fit.error <= GOOD_SHIFT else SOLVES_AFTER
             budget = after + factorization * certified
@@ -140,18 +105,17 @@ class Krylov:
             patient = taken < most and (fit.error > GOOD_SHIFT or unclear)
             return taken > SOLVES_AFTER + factorization + most or (left > budget and not patient)
 
-        # A rough model is right only near its shift, and is not worth more digits than it has.
-        rough = self._pencil.is_rough
+        return converge(space, self._problem.target, goal, step, give_up)
+
+    def _use_factors(self, shift: float, model: Model) -> float | None:
+        problem, bracket, space = self._problem, self._bracket, model.space
+        rough, self._had_factors = self._pencil.is_rough, True
         goal = max(problem.stop_normal, _ROUGH_MODEL) if rough else problem.stop_normal
-        for _ in range(2):
-            fit = converge(space, problem.target, goal, step_cost, give_up)
-            if (
-                not fit.error <= goal
-                or self._offer(space.combine(), model.y, fit.multiplier)
-                or rough
-            ):
+        for _ in range(1 if rough else 2):
+            fit = self._converge(space, goal)
+            if not fit.error <= goal or self._offer(space.combine(), model.y, fit.multiplier):
                 break
-            goal = fit.error / 1000
+            goal = goal if rough else fit.error / 1000
         if fit.norm == math.inf or self._verdict.answer():
             return None
         multiplier = fit.multiplier
@@ -159,11 +123,11 @@ class Krylov:
             multiplier -= max(min(_ROUGH_SHIFT * multiplier, (multiplier - bracket.pole) / 2), 0.0)
         if multiplier >= bracket.definite:
             return multiplier
-        found = Estimate(*space.leftmost(True))
-        if alone and found.pole > 0 and self._first_estimate:
-            if self._probes or not is_refuted(problem, multiplier):
-                safe = min(found.above, (found.pole + shift) / 2)
-                return multiplier if fit.error <= goal else max(multiplier, safe)
+        pole, above = space.leftmost(True)
+        trusted = self._is_alone() and pole > 0 and self._first_estimate
+        if trusted and (self._start.has_probed or not is_refuted(problem, multiplier)):
+            safe = min(above, (pole + shift) / 2)
+            return multiplier if fit.error <= goal else max(multiplier, safe)
         return self._clear_pole(shift, multiplier, space)
 
     def _offer(self, x: Vector, y: Vector, multiplier: float) -> bool:
@@ -173,7 +137,7 @@ class Krylov:
             if self._verdict.offer(point):
                 return True
             before, point = point, polish(self._problem, point)
-            if step and not point.optimality < before.optimality / 30:
+            if step and not point.optimality < before.optimality / _GAIN:
                 break
         return self._verdict.offer(point)
 

@@ -70,14 +70,18 @@ def polish(problem: Problem, point: Point) -> Point:
     return slide(problem, point.x + dx, point.y + dy, point.multiplier, None)
 
 
+def random_direction(problem: Problem) -> Vector:
+    """Scaled so that every eigenvector is about equally likely when M is graded."""
+    noise = np.random.default_rng(problem.work.nit).standard_normal(problem.n)
+    return noise / np.sqrt(problem.M.diagonal())
+
+
 def eigenvector_guess(problem: Problem, bracket: Bracket, first: bool) -> Vector:
     """The last estimate, with a random part if it may have missed the leftmost eigenvector."""
     known = problem.memory.eigenvector
     if known is not None and not first and not bracket.doubted:
         return known
-    noise = np.random.default_rng(problem.work.nit).standard_normal(len(problem.c))
-    # Scaled so that every eigenvector is about equally likely when M is graded.
-    noise /= np.sqrt(problem.M.diagonal())
+    noise = random_direction(problem)
     noise /= problem.M.norm(noise)
     if known is None or (first and problem.options.initialize_approx_eigenvector):
         return noise

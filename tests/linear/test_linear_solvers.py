@@ -57,7 +57,9 @@ def test_heavy_fill_with_failed_factorizations(name):
         (sp.eye_array(500), None, {"banded"}),
         (cases.tridiagonal(500, -1, 1) @ cases.tridiagonal(500, -1, 1), None, {"banded"}),
         (cases.laplacian(30), None, {"qdldl", "cholmod"}),
-        pytest.param(cases.laplacian(24, 3), None, {"feral", "cholmod"}, marks=cases.needs("feral")),
+        pytest.param(
+            cases.laplacian(24, 3), None, {"feral", "cholmod"}, marks=cases.needs("feral")
+        ),
         (cases.laplacian(30), np.ones(900), {"qdldl", "cholmod"}),
     ],
 )
