@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .. import _core
 from .._problem import WIDEST_MARGIN, Problem
 from .._runtime import EPS
@@ -162,8 +164,11 @@ class Bracket:
     def _within(self, proposal: float | None, lo: float, hi: float) -> float | None:
         floor, lo = lo, max(lo, self._unproved if self._unproved < hi / 2 else 0.0)
         if hi == math.inf:
-            spectrum = self._spectrum
-            far = spectrum.H_norm / spectrum.M_diagonal_min
+            # The largest Rayleigh quotient of an axis, which a grading of x leaves as it is.
+            H, M, spectrum = self._problem.pencil.H, self._problem.M, self._spectrum
+            with np.errstate(over="ignore"):
+                far = float((abs(H.diagonal()) / M.diagonal()).max())
+            far = far or spectrum.H_norm / spectrum.M_diagonal_min
             inside = max(_GROWTH * lo, math.sqrt(lo) * math.sqrt(far) or far) or 1.0
         else:
             inside = max(math.sqrt(lo) * math.sqrt(hi), lo + _INSIDE * (hi - lo))

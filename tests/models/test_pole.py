@@ -38,7 +38,8 @@ def test_few_factorizations_are_needed(norm, constrained):
         result = case.solve()
         case.check(result)
         counts.append(result.factorizations)
-    assert np.mean(counts) <= 4 and max(counts) <= 7
+    # With A, two cheap trials of the penalised matrix can fail on an ill-conditioned M.
+    assert np.mean(counts) <= (4.5 if constrained else 3) and max(counts) <= 6
 
 
 @pytest.mark.parametrize("constrained", [False, pytest.param(True, marks=cases.needs("feral"))])
