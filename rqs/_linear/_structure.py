@@ -33,9 +33,8 @@ class Structure:
         self.constraints = 0 if A is None else A.shape[0]
         self.size = size = n + self.constraints
         self.stored, self.dense = _stored(H, M, A), self.is_small(H, M, A)
-        self.graded = (
-            A is not None and H.values is not None and bool(H.values.any())
-        )  # whether H may delay pivots
+        # Whether H may delay pivots.
+        self.graded = A is not None and H.values is not None and bool(H.values.any())
         self.narrow = False
         self.entries, self.flops = size * (size + 1) / 2, size**3 / 3
         if self.dense:

@@ -53,12 +53,8 @@ class FitPencil(Pencil):
         self.diagonal = self._Jt.with_values(self._Jt.values**2).times(np.ones(J.shape[0]))
         self.spectrum: Spectrum = copy.copy(inner.spectrum)
         self.spectrum.is_gram(0.0 if self._normal.is_whole else float(self.diagonal.sum()))
-        self._veil = 0.0
-        self.shift, self._strict, self._least = (
-            None,
-            False,
-            _core.dominance(self.H)[1] if self.is_whole else 0.0,
-        )
+        self.shift, self._strict, self._veil = None, False, 0.0
+        self._least = _core.dominance(self.H)[1] if self.is_whole else 0.0
         self._steps, self._floor = 1, 0.0  # `_floor` is the factors' shift if J has a null space
 
     @property
