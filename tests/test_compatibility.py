@@ -155,10 +155,15 @@ def interface():
     return {"signatures": signatures, "names": {k: " ".join(v) for k, v in names.items()}}
 
 
+def released_pickle(release):
+    pytest.importorskip("numpy._core", reason="arrays pickled by NumPy 2 need NumPy 1.26.1")
+    return pickle.loads((RELEASED / f"{release}.pickle").read_bytes())
+
+
 @pytest.mark.parametrize("release", ["70b0122"])
 class TestRelease:
     def test_its_pickle_loads_whole(self, release):
-        stored = pickle.loads((RELEASED / f"{release}.pickle").read_bytes())
+        stored = released_pickle(release)
         objects = stored["objects"]
         assert_holds(plain(objects), stored["plain"])
         assert type(objects["cubic"]) is rqs.Result
@@ -168,7 +173,7 @@ class TestRelease:
         assert_holds(plain(pickle.loads(pickle.dumps(objects))), stored["plain"])
 
     def test_its_pickled_controls_still_solve(self, release):
-        old = pickle.loads((RELEASED / f"{release}.pickle").read_bytes())["objects"]["galahad"]
+        old = released_pickle(release)["objects"]["galahad"]
         data, _, inform = galahad.initialize()
         galahad.solve(3, 3.0, 1.0, 0.96, C, old["matrix"], data, old["control"], inform)
         assert inform.obj_regularized == pytest.approx(old["inform"].obj_regularized)

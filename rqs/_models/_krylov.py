@@ -124,7 +124,9 @@ class Krylov:
         if multiplier >= bracket.definite:
             return multiplier
         pole, above = space.leftmost(True)
-        trusted = self._is_alone() and pole > 0 and self._first_estimate
+        # A rough model cannot tell on which side of a near pole its multiplier lies.
+        blurred = rough and multiplier < pole * (1 + _ROUGH_SHIFT)
+        trusted = self._is_alone() and pole > 0 and self._first_estimate and not blurred
         if trusted and (self._start.has_probed or not is_refuted(problem, multiplier)):
             safe = min(above, (pole + shift) / 2)
             return multiplier if fit.error <= goal else max(multiplier, safe)

@@ -11,6 +11,7 @@ from .._runtime import Vector
 from .._search import Bracket
 
 _CANCELLATION = 1e-12
+_REFINED = 8  # rounding errors that refinement leaves in the solves of a rough formulation
 
 
 def shifted_minimizer(problem: Problem, shift: float) -> tuple[Vector, Vector, float]:
@@ -104,7 +105,8 @@ def record_eigenvector(
     # and more so if the terms of u'Mu cancel.
     M, size = problem.M, abs(u)
     spread = 1.0 if M.is_diagonal else _core.inner(size, M.with_values(abs(M.values)).times(size))
-    doubt = max(_CANCELLATION, ROUNDING * spread) * (pencil.shift - pole)
+    rounding = ROUNDING * (_REFINED if pencil.is_rough else 1)
+    doubt = max(_CANCELLATION, rounding * spread) * (pencil.shift - pole)
     bracket.record_eigenvector(pole - doubt, _core.inner(u * pencil.lift, u))
     pencil.saw_eigenvector(u)
     return max(above + doubt, 0.0)
