@@ -33,8 +33,8 @@ class Cholmod(Backend):
         return TUNED_BLAS or not structure.supernodal
 
     @contextlib.contextmanager
-    def _guarded(self) -> Iterator[None]:
-        threads = self.options.workers if self.structure.intensity > _THREADED else 1
+    def _guarded(self, threads: int = 1) -> Iterator[None]:
+        """Solves gain little from a threaded BLAS, whose idle threads then stall our own."""
         try:
             with restrained(threads):
                 yield
@@ -64,7 +64,7 @@ class Cholmod(Backend):
 
     def factorize(self) -> int:
         self._lower.data = self.values
-        with self._guarded():
+        with self._guarded(self.options.workers if self.structure.intensity > _THREADED else 1):
             try:
                 if _NEW_INTERFACE:
                     self._factor.factorize(self._lower)
