@@ -17,7 +17,7 @@ from .._search import Bracket, Verdict
 from ._forward import Forward
 from ._lanczos import Fit, capacity, converge
 from ._moves import eigenvector_guess, polish, record_eigenvector, shifted_minimizer, slide
-from ._pole import find_pole, is_refuted
+from ._pole import find_pole, is_refuted, pole_from_failure
 from ._start import Start
 
 _MOST_POLISH, _GAIN = 5, 30.0  # Newton steps, and the factor that each must gain
@@ -59,6 +59,9 @@ class Krylov:
 
     def failed(self, shift: float) -> float | None:
         self._missed = self._had_factors
+        if self._pencil.is_one_short and (found := pole_from_failure(self._problem, shift)):
+            self._first_estimate = False
+            return record_eigenvector(self._problem, self._bracket, shift, found[0], *found[1])
         return None if self._had_factors else self._start.after_failure(shift)
 
     def improve(self, shift: float) -> float | None:
@@ -116,8 +119,10 @@ class Krylov:
             if not fit.error <= goal or self._offer(space.combine(), model.y, fit.multiplier):
                 break
             goal = goal if rough else fit.error / 1000
-        if fit.norm == math.inf or self._verdict.answer():
+        if self._verdict.answer():
             return None
+        if fit.norm == math.inf:  # right at the pole, refined solves vary too much for a model
+            return fit.multiplier if fit.multiplier > shift else None
         multiplier = fit.multiplier
         if rough:  # it errs to the right, where factors would prove nothing
             multiplier -= max(min(_ROUGH_SHIFT * multiplier, (multiplier - bracket.pole) / 2), 0.0)
@@ -164,7 +169,7 @@ class Krylov:
         if found is None:
             return multiplier
         u, (pole, above), multiplier = found
-        above = record_eigenvector(problem, bracket, u, pole, above)
+        above = record_eigenvector(problem, bracket, shift, u, pole, above)
         if above < (failed := bracket.failed):
             # A failure has refuted the estimate. The size of its error is the best guide.
             above = min(failed + _REFUTED * (failed - pole), (failed + shift) / 2)

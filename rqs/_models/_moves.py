@@ -91,14 +91,13 @@ def eigenvector_guess(problem: Problem, bracket: Bracket, first: bool) -> Vector
 
 
 def record_eigenvector(
-    problem: Problem, bracket: Bracket, u: Vector, pole: float, above: float
+    problem: Problem, bracket: Bracket, shift: float, u: Vector, pole: float, above: float
 ) -> float:
-    """Note an estimate of the leftmost eigenvector, which puts the pole between two bounds.
+    """Note the leftmost eigenvector that the factors at the shift suggest, and bounds on the pole.
 
     Returns a shift that should be just definite.
     """
     pencil = problem.pencil
-    assert pencil.shift is not None
     u = u / problem.M.norm(u)
     problem.memory.found_eigenvector(u, pole)
     # The bounds are differences, which lose digits when the shift is far from the pole,
@@ -106,7 +105,7 @@ def record_eigenvector(
     M, size = problem.M, abs(u)
     spread = 1.0 if M.is_diagonal else _core.inner(size, M.with_values(abs(M.values)).times(size))
     rounding = ROUNDING * (_REFINED if pencil.is_rough else 1)
-    doubt = max(_CANCELLATION, rounding * spread) * (pencil.shift - pole)
+    doubt = max(_CANCELLATION, rounding * spread) * abs(shift - pole)
     bracket.record_eigenvector(pole - doubt, _core.inner(u * pencil.lift, u))
     pencil.saw_eigenvector(u)
     return max(above + doubt, 0.0)

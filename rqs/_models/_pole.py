@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .. import _core
 from .._core import Lanczos
+from .._linear import BackendError
 from .._problem import Problem
 from .._runtime import Vector
 from .._search import Bracket
@@ -15,6 +16,7 @@ from ._moves import random_direction
 _ROUGH_POLE = 1e-6  # error of the pole from rough solves, over its distance from their shift
 _SETTLED = 1e-2  # of that distance: with more doubt, the Ritz vector can have any part of x
 _GLANCE = 3  # steps that show an eigenvalue well beyond the multiplier
+_AFTER_FAILURE = 6  # steps of inverse iteration
 _MENDING = 10  # steps with true solves, after rough ones
 
 
@@ -82,6 +84,28 @@ def find_pole(
             return u, Estimate(pole - doubt, above), max(multiplier, bound(u, pole) - doubt)
         found = run(lambda g: pencil.refined_solve(g)[0], _MENDING)
     return found and (*found, bound(found[0], found[1].pole))
+
+
+def pole_from_failure(problem: Problem, shift: float) -> tuple[Vector, Estimate] | None:
+    """Inverse iteration with indefinite factors, which finds the eigenvalue nearest to the shift.
+
+    If that is negative it is the only such one. After a near miss, a few steps give all digits.
+    """
+    pencil, M = problem.pencil, problem.M
+    g, last = random_direction(problem) * M.diagonal(), 0.0
+    for step in range(_AFTER_FAILURE):
+        try:
+            u = pencil.refined_solve(g)[0]
+        except BackendError:
+            return None
+        if not 0 < (norm := M.norm(u)) < math.inf:
+            return None
+        u = u / norm
+        miss = -_core.inner(u, g) / norm  # minus the Rayleigh quotient of u
+        change, last, g = abs(miss - last), miss, M.times(u)
+        if step and (miss <= 0 or change <= problem.stop_hard / 8 * shift):
+            break
+    return (u, Estimate(shift + miss, shift + miss + change)) if change < miss else None
 
 
 def is_refuted(problem: Problem, multiplier: float) -> bool:

@@ -92,4 +92,4 @@ class Taylor:
             return None
         # Some eigenvalue of B lies within the radius of the Rayleigh quotient.
         pole, above = shift - 1 / quotient, shift - 1 / (quotient + radius)
-        return record_eigenvector(problem, bracket, u, pole, above)
+        return record_eigenvector(problem, bracket, shift, u, pole, above)

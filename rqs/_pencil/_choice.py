@@ -7,6 +7,7 @@ from .._input import Options
 from .._linear import Structure, available, full_rows
 from ._formulation import Formulation, Plain, Rows
 from ._penalty import STRENGTH, Penalty
+from ._pinned import Pinned
 from ._pivoted import Pivoted
 from ._regularised import Regularised
 from ._schur import Schur, split
@@ -50,6 +51,12 @@ def _unpivoted(strength: float) -> Maker:
         return Regularised(H, M, rows, options, strength) if wanted else None
 
     return make
+
+
+def is_worth_pinning(formulation: Formulation) -> bool:
+    """With little fill, pivoting is cheap, and a spring does least: long chains bend around it."""
+    dear = formulation.factorizer.structure.supernodal or not available("feral")
+    return dear and not isinstance(formulation, Pinned)
 
 
 # Each gives None where it does not apply. `name` is that of the linear solver asked for.

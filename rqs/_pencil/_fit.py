@@ -90,6 +90,10 @@ class FitPencil(Pencil):
     def is_rough(self) -> bool:
         return False
 
+    @property
+    def is_one_short(self) -> bool:
+        return False
+
     def demote(self) -> bool:
         return False
 

@@ -11,7 +11,7 @@ from .. import _core
 from .._core import Matrix, Shifted
 from .._input import Options, from_scipy, to_scipy
 from .._linear import Costs, Factorizer, Structure
-from .._runtime import Vector, Work
+from .._runtime import NO_MULTIPLIERS, Vector, Work
 
 
 class Rows(NamedTuple):
@@ -31,13 +31,18 @@ class Rows(NamedTuple):
 
 
 class Block(NamedTuple):
-    """K, which is H + diag(lift) + shift M. `norm` bounds it."""
+    """K, which is H + diag(lift + springs) + shift M. `norm` bounds it."""
 
     H: Matrix
     M: Matrix
     lift: Vector
     shift: float
     norm: float
+    springs: Vector | None = None
+
+    @property
+    def _added(self) -> Vector:
+        return self.lift if self.springs is None else self.lift + self.springs
 
     @property
     def weight(self) -> float:
@@ -45,13 +50,30 @@ class Block(NamedTuple):
         return math.ldexp(1.0, min(-math.frexp(self.norm)[1], 1000))
 
     def shifted(self, At: Matrix | None = None, corner: Vector | None = None) -> Shifted:
-        return Shifted(self.H, self.M, At, self.lift, self.shift, self.weight, corner)
+        return Shifted(self.H, self.M, At, self._added, self.shift, self.weight, corner)
+
+    def residuals(
+        self, rows: Rows | None, g: Vector, h: Vector | None, x: Vector, y: Vector
+    ) -> tuple[Vector, Vector, float, float]:
+        """Those of both equations, their backward error, and that with Ax on the scale of x."""
+        norm, r = self.norm, np.empty(len(g))
+        backward, x_unit, r_unit = _core.backward_error(
+            self.H, self.M, rows and rows.At, self.shift, norm, x, y, -g, self._added, r
+        )
+        if rows is None:
+            return -r, NO_MULTIPLIERS, backward, backward
+        violation = -rows.A.times(x) if h is None else h - rows.A.times(x)
+        size = _core.largest(violation)
+        # Where g lies mostly in the row space of A, x is far shorter than the rounding errors of
+        # a stable solve. It must be feasible on its own scale all the same.
+        return -r, violation, max(backward, size / r_unit * norm), max(backward, size / x_unit)
 
 
 class Formulation(abc.ABC):
     """It keeps its analysis while the values of H, M and A change."""
 
     exact = True  # whether a failure proves K indefinite, and solves need no refinement
+    one_short = False  # whether the factors show exactly one negative eigenvalue, and can solve
     rounding: Vector | None = None  # by which it lowered the diagonal of K, to be sure
     factorizer: Factorizer
 

@@ -13,8 +13,9 @@ from .._core import LIFT, Matrix, Point
 from .._input import Options
 from .._linear import BackendError, Costs, settings
 from .._runtime import NO_MULTIPLIERS, Vector, Work
-from ._choice import FORMULATIONS
+from ._choice import FORMULATIONS, is_worth_pinning
 from ._formulation import Block, Formulation, Plain, Rows
+from ._pinned import Pinned
 from ._spectrum import Spectrum
 
 _POOR_SOLVE = 1e-13  # backward error from which every solve with these factors is refined
@@ -41,6 +42,7 @@ class Pencil:
         self._tried = 0  # of FORMULATIONS
         self._blur, self._has_served, self._is_rough = 0.0, False, False
         self._unproved = -math.inf  # the largest shift at which an inexact one failed
+        self._soft: Vector | None = None  # the best guess at the leftmost eigenvector
 
     def reset(self) -> None:
         """Forget all but what the entries themselves show."""
@@ -82,10 +84,20 @@ class Pencil:
             made = make(self.H, self.M, self.rows, self.options, self._settings.name)
             self._tried += 1
             if made is not None:
-                self._formulation, self.shift, self._unproved = made, None, -math.inf
-                self._blur = 0.0
+                self._adopt(made)
                 return True
         return False
+
+    def _adopt(self, formulation: Formulation) -> None:
+        self._formulation, self.shift, self._unproved = formulation, None, -math.inf
+        self._blur = 0.0
+
+    def _go_on(self) -> bool:
+        """From a formulation that cannot come so near the pole, to one that may."""
+        if self._soft is None or not is_worth_pinning(self.formulation):
+            return self._next_formulation()
+        self._adopt(Pinned(self.formulation, int(np.argmax(self._soft**2 * self.M.diagonal()))))
+        return True
 
     def costs(self) -> Costs:
         return self.formulation.costs()
@@ -107,19 +119,24 @@ class Pencil:
         """Whether H + shift M is definite on the null space of A; None if that stays open."""
         spectrum, self.shift, self._corrections = self.spectrum, None, None
         self._is_rough = False
-        while not self.formulation.exact and self._is_beyond(shift) and self._next_formulation():
+        while not self.formulation.exact and self._is_beyond(shift) and self._go_on():
             pass
-        K = Block(self.H, self.M, self.lift, shift, spectrum.norm(shift))
-        if self.formulation.factorize(K, self.rows, self.work):
+        self._K = Block(self.H, self.M, self.lift, shift, spectrum.norm(shift))
+        if self.formulation.factorize(self._K, self.rows, self.work):
             self.shift, self._has_served = shift, True
             spectrum.proved_definite(shift)
             return True
         # With no formulation left, a failure must count. That can cost an answer, but not fake one.
-        if self.formulation.exact or self._tried == len(FORMULATIONS):
+        if self.formulation.exact or self.is_one_short or self._tried == len(FORMULATIONS):
             return False
         # After a success, the models know the pole well enough that the formulation is in doubt.
         self._unproved = math.inf if self._has_served else max(self._unproved, shift)
         return None
+
+    @property
+    def is_one_short(self) -> bool:
+        """Whether the last failure left factors that can solve, with one negative eigenvalue."""
+        return self.formulation.one_short
 
     def _is_beyond(self, shift: float) -> bool:
         """Whether an inexact formulation is likely to fail at this shift."""
@@ -131,11 +148,11 @@ class Pencil:
         return 0.0 if rounding is None else _core.inner(u * rounding, u)
 
     def saw_eigenvector(self, u: Vector) -> None:
-        self._blur = self.blur(u) if self.spectrum.pole > 0 else 0.0
+        self._soft, self._blur = u, self.blur(u) if self.spectrum.pole > 0 else 0.0
 
     def settle(self, shift: float) -> bool:
         """`factorize`, through as many formulations as it takes."""
-        for _ in FORMULATIONS:
+        for _ in range(2 * len(FORMULATIONS)):
             if (definite := self.factorize(shift)) is not None:
                 return definite
         return False
@@ -163,7 +180,7 @@ class Pencil:
             return x, y
         x, y = self.raw_solve(g, h)
         for _ in range(0 if self.is_rough else self._corrections):
-            dx, dy = self.raw_solve(*self._residuals(g, h, x, y)[:2])
+            dx, dy = self.raw_solve(*self._K.residuals(self.rows, g, h, x, y)[:2])
             x, y = x + dx, y + dy
         return x, y
 
@@ -177,7 +194,9 @@ class Pencil:
 
     def minimizer(self, c: Vector) -> tuple[Vector, Vector]:
         """x(shift) and its y."""
-        return self.refined_solve(-c)
+        x, y = self.refined_solve(-c)
+        self._soft = x if self._soft is None else self._soft
+        return x, y
 
     def refined_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
         """x and y, by iterative refinement. Raises `BackendError` if that fails."""
@@ -191,23 +210,6 @@ class Pencil:
             self._corrections = needed
         return x, y
 
-    def _residuals(
-        self, g: Vector, h: Vector | None, x: Vector, y: Vector
-    ) -> tuple[Vector, Vector | None, float, float]:
-        """Those of both equations, their backward error, and that with Ax on the scale of x."""
-        assert self.shift is not None
-        rows, norm, r = self.rows, self.spectrum.norm(self.shift), np.empty(self.n)
-        backward, x_unit, r_unit = _core.backward_error(
-            self.H, self.M, rows and rows.At, self.shift, norm, x, y, -g, self.lift, r
-        )
-        if rows is None:
-            return -r, None, backward, backward
-        violation = -rows.A.times(x) if h is None else h - rows.A.times(x)
-        size = _core.largest(violation)
-        # Where g lies mostly in the row space of A, x is far shorter than the rounding errors of
-        # a stable solve. It must be feasible on its own scale all the same.
-        return -r, violation, max(backward, size / r_unit * norm), max(backward, size / x_unit)
-
     def _refine(
         self, g: Vector, h: Vector | None, goal: float
     ) -> tuple[Vector, Vector, float, int]:
@@ -215,8 +217,9 @@ class Pencil:
         exact, (x, y) = self.formulation.exact, self.raw_solve(g, h)
         best, least, needed = (x, y, math.inf), math.inf, 0
         steps = self.options.max_refinements * (1 if exact else _INEXACT_STEPS)
+        may_be_rough = self.formulation.rounding is not None and self._rough_left > 0
         for step in range(steps + 1):
-            r, violation, backward, error = self._residuals(g, h, x, y)
+            r, violation, backward, error = self._K.residuals(self.rows, g, h, x, y)
             slow = step > 1 and not error < least / 2
             if error < least or backward < best[2] / 2:
                 best, least = (x, y, backward), error
@@ -224,7 +227,7 @@ class Pencil:
                 break
             needed += (backward if exact else error) > _POOR_SOLVE
             dx, dy = self.raw_solve(r, violation)
-            if step == 0 and not exact and self._corrections is None and self._rough_left > 0:
+            if step == 0 and may_be_rough and self._corrections is None:
                 self._is_rough = self.M.norm(dx) <= _ROUGH * self.M.norm(x)
                 self._rough_left -= self._is_rough
             x, y = x + dx, y + dy

@@ -37,6 +37,7 @@ class Pivoted(Formulation):
             self._take(K.H, K.M, rows)
         self._weight = K.weight
         negative = self.factorizer.factorize(K.shifted(self._At), work)
+        self.one_short = negative == self.factorizer.structure.constraints + 1
         return negative == self.factorizer.structure.constraints
 
     def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:

@@ -54,3 +54,21 @@ def test_a_solver_carries_its_leftmost_vector_to_the_next_hessian(constrained):
     result = solver.solve(case.c, 3, case.sigma)
     case.check(result)
     assert steps[0].definite and steps[0].multiplier < 1.2 * result.multiplier
+
+
+@cases.needs("feral")
+def test_indefinite_factors_show_the_pole_after_a_near_miss():
+    case, steps = planted(40, 0, "diagonal", True), []
+    options = {"symmetric_linear_solver": "feral", "initial_multiplier": 0.01 * (1 - 1e-5)}
+    result = case.solve(callback=steps.append, **options)
+    case.check(result)
+    assert not steps[0].definite and steps[0].pole == pytest.approx(0.01, rel=1e-10)
+    assert result.factorizations == 2
+
+
+def test_the_hard_case_with_constraints_needs_no_pivoting(monkeypatch):
+    monkeypatch.setattr("rqs._pencil._choice.available", lambda name: False)
+    case = planted(50, 0, "diagonal", True)
+    result = case.solve()
+    case.check(result)
+    assert result.hard_case and result.linear_solver != "feral" and result.factorizations <= 4

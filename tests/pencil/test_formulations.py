@@ -34,21 +34,42 @@ MAKERS = {
 }
 
 
+def graded_pencil(make, grade, monkeypatch):
+    """With one formulation alone. Also gives the pole, and its eigenvector before the grading."""
+    monkeypatch.setattr("rqs._pencil._pencil.FORMULATIONS", [make])
+    D = sp.diags_array(10 ** np.random.default_rng(0).uniform(-grade, grade, N))
+    H, A = cases.laplacian(20, 2, 3.0), rows("dependent")
+    Z = la.null_space(A.toarray())
+    values, vectors = la.eigh(Z.T @ H @ Z)
+    unit, M = _core.unit_rows(from_scipy(A @ D))[2], _core.Matrix(N, N, D.diagonal() ** 2)
+    pencil = Pencil(from_scipy(D @ H @ D), M, Rows(unit, _core.transpose(unit)), DEFAULTS)
+    pencil.begin(DEFAULTS, Work())
+    return pencil, -values[0], Z @ vectors[:, 0]
+
+
 @pytest.mark.parametrize("name", MAKERS)
 @pytest.mark.parametrize("grade", [0, 4])
 def test_an_inexact_formulation_never_proves_what_is_false(name, grade, monkeypatch):
     """Its large terms round away more than the distance of these shifts from the pole."""
-    monkeypatch.setattr("rqs._pencil._pencil.FORMULATIONS", [MAKERS[name]])
-    D = sp.diags_array(10 ** np.random.default_rng(0).uniform(-grade, grade, N))
-    H, A = cases.laplacian(20, 2, 3.0), rows("dependent")
-    Z = la.null_space(A.toarray())
-    pole = -la.eigvalsh(Z.T @ H @ Z)[0]
-    unit, M = _core.unit_rows(from_scipy(A @ D))[2], _core.Matrix(N, N, D.diagonal() ** 2)
-    pencil = Pencil(from_scipy(D @ H @ D), M, Rows(unit, _core.transpose(unit)), DEFAULTS)
-    pencil.begin(DEFAULTS, Work())
+    pencil, pole, _ = graded_pencil(MAKERS[name], grade, monkeypatch)
     assert pencil.factorize(pole * (1 + 1e-3))
     for gap in np.geomspace(1e-12, 1e-6, 25):
         assert not pencil.factorize(pole * (1 - gap))
+
+
+@pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.parametrize("grade", [0, 4])
+def test_a_spring_lets_it_decide_on_both_sides_of_the_pole(name, grade, monkeypatch):
+    def pinned(*arguments):
+        return _choice.Pinned(MAKERS[name](*arguments), int(np.argmax(abs(u))))
+
+    pencil, pole, u = graded_pencil(pinned, grade, monkeypatch)
+    for gap in np.geomspace(1e-13, 1e-5, 9):
+        assert not pencil.factorize(pole * (1 - gap)) and pencil.is_one_short
+        assert pencil.factorize(pole * (1 + gap))
+        root = np.sqrt(pencil.M.diagonal())
+        x = pencil.refined_solve(u * root)[0] * root
+        np.testing.assert_allclose(x * (gap * pole), u, atol=1e-14 / gap + 1e-6)
 
 
 @pytest.mark.parametrize("gap", [1e-1, 1e-6, 0])
