@@ -30,7 +30,7 @@ cdef enum:
     PART_WORK = 8192
     CHUNK = 1024  # rows that a task sees at once: they stay in cache, and sums stay short
     PARALLEL_WORK = 100000  # entries below which waking a second thread costs more than it saves
-    SUMS = 7
+    SUMS = 8
     PEAKS = 4
 
 cdef struct Totals:

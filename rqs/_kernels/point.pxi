@@ -126,6 +126,9 @@ cdef void set_errors(
         normwise = max(sums.relative, drift / energy)
         m.error = max(normwise, sqrt(sums.weighted / energy))
         m.loose_error = min(m.error, max(normwise, sums.drift / energy))
+        if sums.slope:
+            # With no curvature along an axis, the objective falls all the way to the boundary.
+            m.error = max(m.error, sums.slope * (court.goal.radius / sums.x_unit) / energy)
 
 
 cdef double slack_of(

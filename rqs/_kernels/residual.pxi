@@ -66,6 +66,10 @@ cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
             diagonal += fabs(p.shift) * diagonal_entry(p.M, i)
             t.sum[5] += beyond * (beyond * (p.K_unit / diagonal if diagonal > 0 else 1))
             t.sum[6] += beyond * fabs(x)
+            if diagonal == 0 and diagonal_entry(p.M, i) > 0:
+                # A'y mixes the rows, so where it enters, rounding is relative to the largest.
+                beyond -= rounding if p.At and part else 0
+                t.sum[7] += max(beyond, 0.0) / sqrt(diagonal_entry(p.M, i))
     out[0] = t
 
 
@@ -77,6 +81,7 @@ cdef struct Sums:
     double size  # |x|'s
     double weighted  # the sum of t^2 / d
     double drift  # |x|'t
+    double slope  # the sum of t per unit of M-norm, where d = 0; in units of r_unit
     double x_unit
     double r_unit
 
@@ -90,7 +95,9 @@ cdef Sums sum_residual(Terms* job, double K_norm) noexcept nogil:
     cdef double relative = 0 if t.sum[3] == 0 else sqrt(t.sum[3] / t.sum[4])
     if not (isfinite(relative) and isfinite(job.r_unit) and isfinite(job.x_unit)):
         relative = INFINITY
-    return Sums(relative, t.sum[0], t.sum[1], t.sum[2], t.sum[5], t.sum[6], job.x_unit, job.r_unit)
+    return Sums(
+        relative, t.sum[0], t.sum[1], t.sum[2], t.sum[5], t.sum[6], t.sum[7], job.x_unit, job.r_unit
+    )
 
 
 def backward_error(Matrix H, Matrix M, Matrix At, double shift, double K_norm, x, y, c, lift, out):

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import reference
 import scipy.linalg as la
+import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import rqs
@@ -132,3 +133,12 @@ def test_unsymmetric_operator_is_no_false_success():
     result = minimize(aslinearoperator(H), np.ones(40), 1)
     residual = H @ result.x + result.multiplier * result.x + 1
     assert not result.success or la.norm(residual) < 1e-8
+
+
+@pytest.mark.parametrize("n", [5, 5000])
+@pytest.mark.parametrize("constrained", [False, True])
+def test_a_faint_slope_without_curvature_is_followed_to_the_boundary(n, constrained):
+    d, c = np.r_[0, np.linspace(1, 2, n - 1)], np.r_[1e-14, np.full(n - 1, n**-0.5)]
+    A = np.r_[0, 1, -1, np.zeros(n - 3)] if constrained else None
+    result = minimize(sp.diags_array(d), c, 1e14, A=A)
+    assert result.success and result.x[0] == pytest.approx(-1e14, rel=1e-9)

@@ -30,6 +30,7 @@ planted = st.builds(
 @example(178, cases.SEARCH)  # only x = 0 is feasible
 @example(448, cases.SEARCH)  # the multiplier is at the rounding level of a singular block
 @example(1131, {"method": "taylor"})  # c lies almost in the row space of A
+@example(195443, cases.SEARCH)  # a faint slope along a flat direction that A mixes
 def test_agrees_with_high_precision(seed, method):
     problem = reference.awkward(seed)
     assert reference.fault(problem, problem.solve(**method)) is None
