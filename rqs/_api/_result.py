@@ -54,7 +54,7 @@ class Result(OptimizeResult):
         The work of this call. Factorizations that met an indefinite matrix count. If only
         products with H were used, `nit` counts Lanczos steps.
     max_entries_factors : int
-        The entries in the largest factors. An estimate with scikit-sparse 0.4.
+        The entries in the largest factors. It may be an estimate with scikit-sparse 0.4.
     linear_solver : str or None
         The linear solver that ran or was named. None if no factors were needed.
     time : float

@@ -82,6 +82,14 @@ def transpose(Matrix S):
     indptr, indices, data = zeros(s.width + 2, np.intc), empty(s.entries, np.intc), empty(s.entries)
     cdef int[::1] ptr = indptr, col = indices
     cdef double[::1] val = data
+    if s.entries == s.count * s.width:
+        # Full rows: writing in order is several times as fast as scattering.
+        with nogil:
+            for i in range(s.width):
+                ptr[i + 1] = <int>((i + 1) * s.count)
+                for k in range(s.count):
+                    col[ptr[i] + k], val[ptr[i] + k] = <int>k, s.val[k * s.width + i]
+        return Matrix(s.width, s.count, data, indices, indptr[:s.width + 1])
     with nogil:
         for k in range(s.entries):
             ptr[s.col[k] + 2] += 1

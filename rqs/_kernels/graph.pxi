@@ -1,4 +1,4 @@
-# What the pattern says about the cost of a factorization, before any ordering is computed.
+# What the pattern says about the cost of a factorization.
 
 cdef struct Graph:
     const Rows* H
@@ -79,6 +79,28 @@ def separator_size(Matrix H, Matrix M, Matrix A, Matrix At):
                     cycles += degree(&g, queue[k]) - 2
                 widest = max(widest, min(width, max(cycles, 0) // 2 + 1))
     return widest + hubs
+
+
+def column_counts(Matrix S, const int[::1] order):
+    """The entries in each column of the Cholesky factor of sparse S, taken in this order."""
+    cdef Py_ssize_t i, j, k, n = S.rows.count
+    cdef int[::1] place = np.argsort(order).astype(np.intc)
+    cdef int[::1] parent = np.full(n, -1, np.intc), mark = empty(n, np.intc)
+    result = np.ones(n)
+    cdef double[::1] counts = result
+    with nogil:
+        for i in range(n):
+            mark[i] = <int>i
+            # Row i of the factor holds the paths from its entries up the elimination tree to i.
+            for k in range(S.rows.ptr[order[i]], S.rows.ptr[order[i] + 1]):
+                j = place[S.rows.col[k]]
+                while j < i and mark[j] != i:
+                    if parent[j] < 0:
+                        parent[j] = <int>i
+                    counts[j] += 1
+                    mark[j] = <int>i
+                    j = parent[j]
+    return result
 
 
 def bandwidth(Matrix S):

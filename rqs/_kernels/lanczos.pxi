@@ -286,6 +286,22 @@ cdef class Lanczos:
             return r.shift - 1 / value, r.shift - 1 / (value + radius)
         return -value, radius - value
 
+    def isolated(self):
+        """Temple's estimate of -e from above; inf until the Ritz value stands apart from the next.
+
+        It is far sharper than that of `leftmost`, but takes two close eigenvalues for one.
+        """
+        cdef Reduced* r = &self.reduced
+        if r.k < SETTLED:
+            return INFINITY
+        cdef double value = ritz_pair(r), gap = ritz_gap(r, value)
+        cdef double radius = fabs(r.beta[r.k - 1] * r.z[r.k - 1])
+        self.terms = r.k
+        if not radius < gap:
+            return INFINITY
+        radius *= radius / gap
+        return r.shift - 1 / (value + radius) if r.inverse else radius - value
+
     def hidden(self, double multiplier):
         """The most of the start that can lie along eigenvalues below -multiplier.
 

@@ -91,6 +91,22 @@ cdef double extreme_eigenvalue(Reduced* r, double* width) noexcept nogil:
     return hi
 
 
+cdef double ritz_gap(const Reduced* r, double value) noexcept nogil:
+    """To within a third, how far the next Ritz value lies from the extreme one."""
+    cdef double sign = 1 if r.inverse else -1, pivot, edge
+    cdef double lo = DBL_EPSILON * peak_of(r.beta, r.k), hi = 4 * lo / DBL_EPSILON, middle
+    cdef Py_ssize_t i, beyond
+    for _ in range(7):
+        middle = sqrt(lo) * sqrt(hi)
+        # By Sturm's theorem, each negative pivot counts a Ritz value beyond the edge.
+        edge, pivot, beyond = sign * value - middle, INFINITY, 0
+        for i in range(r.k):
+            pivot = edge - sign * r.alpha[i] - (r.beta[i - 1] / pivot * r.beta[i - 1] if i else 0)
+            beyond += pivot < 0
+        lo, hi = (lo, middle) if beyond > 1 else (middle, hi)
+    return lo
+
+
 cdef double surely_definite(const Reduced* r) noexcept nogil:
     cdef double bound = 0
     cdef Py_ssize_t i

@@ -8,6 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from sksparse import cholmod
 
+from .. import _core
+from .._input import from_scipy
 from .._runtime import EPS, Vector
 from ._backend import Backend, BackendError
 from ._costs import Costs
@@ -51,16 +53,26 @@ class Cholmod(Backend):
         )
         if self.structure.entries > _LONG_INDICES:
             K.indices, K.indptr = K.indices.astype(np.int64), K.indptr.astype(np.int64)
-        mode = "supernodal" if self.structure.supernodal else "simplicial"
+        self._supernodal = self.structure.supernodal
+        mode = "supernodal" if self._supernodal else "simplicial"
         with self._guarded():
             if _NEW_INTERFACE:
                 self._factor = cholmod.CholeskyFactor(K, lower=True, supernodal_mode=mode)
             else:
                 self._factor = cholmod.analyze(K, mode=mode)
-        # Version 0.4 counts the entries only by copying the factor, so there it is an estimate.
+        # A high estimate can be many times too high, and beside such work a count costs little.
+        if self.structure.intensity > _THREADED:
+            self.structure.counted(self._column_counts())
         self.entries = int(
             self._factor.colcount.sum() if _NEW_INTERFACE else self.structure.entries
         )
+
+    def _column_counts(self) -> Vector:
+        if _NEW_INTERFACE:
+            return np.array(self._factor.colcount, float)
+        # Version 0.4 would count only by copying the factor.
+        pattern = from_scipy(self._lower + self._lower.T)
+        return _core.column_counts(pattern, self._factor.P().astype(np.intc))
 
     def factorize(self) -> int:
         self._lower.data = self.values
@@ -73,7 +85,7 @@ class Cholmod(Backend):
             except cholmod.CholmodNotPositiveDefiniteError:
                 return -1
             # The simplicial method of version 0.4 is LDL', which accepts negative pivots.
-            return 0 if self.structure.supernodal or (self._factor.D() > 0).all() else -1
+            return 0 if self._supernodal or (self._factor.D() > 0).all() else -1
 
     def solve(self, b: Vector) -> Vector:
         if _NEW_INTERFACE and getattr(self._factor, "rcond", 0) < len(b) * EPS:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._core import Matrix
+from .._runtime import Vector
 
 _SMALL = 48  # order below which dense factors are fastest whatever the pattern
 _SMALL_KKT = 160  # the sparse solvers that pivot have larger overheads
@@ -28,7 +29,9 @@ def _stored(H: Matrix, M: Matrix, A: Matrix | None) -> int:
 class Structure:
     """The pattern of the KKT matrix of H, M and A, or of H + M if A is None."""
 
-    def __init__(self, H: Matrix, M: Matrix, A: Matrix | None, At: Matrix | None) -> None:
+    def __init__(
+        self, H: Matrix, M: Matrix, A: Matrix | None, At: Matrix | None, pivoted: bool = True
+    ) -> None:
         n = H.shape[0]
         self.constraints = 0 if A is None else A.shape[0]
         self.size = size = n + self.constraints
@@ -48,9 +51,15 @@ class Structure:
             return
         # Nested dissection of a mesh: its separators, and log(s) levels of smaller ones.
         s = max(_core.separator_size(H, M, A, At), 1)
+        if not pivoted and max(H.entries, M.entries) <= n:
+            size = self.constraints  # a diagonal block is eliminated first, and leaves only these
         fill = min(size * s, 3 * size * math.log2(s) + 8 * s * s)
         self.entries = min(self.entries, self.stored + fill)
         self.flops = min(self.flops, 20 * s * max(size / 4, s * s))
+
+    def counted(self, columns: Vector) -> None:
+        """Replace the estimates, given the entries in each column of the factor."""
+        self.entries, self.flops = float(columns.sum()), _core.inner(columns, columns)
 
     @staticmethod
     def is_small(H: Matrix, M: Matrix, A: Matrix | None) -> bool:

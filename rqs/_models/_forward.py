@@ -17,6 +17,7 @@ _COMPARISON = 0.25  # part of a factorization's cost that is spent on doing with
 _PATIENCE = 0.1  # part of a factorization's cost that is spent on finding a good shift for it
 _REACH = 7  # allows for the rise that is still to come in the multiplier
 _NEAR_POLE = 0.9  # part of the cost of a factorization and its solves that is spent on saving them
+_ISOLATED = 1.3  # the same once the leftmost Ritz value stands apart
 _LOST_IN_PROJECTION = 1e-6
 
 
@@ -90,7 +91,9 @@ class Forward:
             return multiplier
         pole, above = self._space.leftmost(True)
         # With no negative curvature in sight, H is likely definite: one factorization may do.
-        return multiplier if pole <= 0 else max(multiplier, min(above, definite))
+        if pole <= 0 or self._space.isolated() < multiplier:
+            return multiplier
+        return max(multiplier, min(above, definite))
 
     def _certify(self, multiplier: float) -> bool:
         """Try for a certificate without factors, once, if they are dear. True if that is new."""
@@ -134,9 +137,13 @@ class Forward:
             return False
         # A shift above the multiplier proves nothing, and costs a second factorization. So where
         # there is negative curvature, go on for a while until the multiplier is clear of the pole.
-        if fit.multiplier >= pencil.spectrum.definite or taken > _NEAR_POLE * (factorize + budget):
+        if fit.multiplier >= pencil.spectrum.definite:
+            return True
+        # An isolated Ritz value converges geometrically, so the end is in sight.
+        isolated = self._space.isolated()
+        if taken > (_NEAR_POLE if isolated == math.inf else _ISOLATED) * (factorize + budget):
             return True
         pole, above = self._space.leftmost(True)
         if max(pole, known := self._bracket.pole) <= 0 or above > pencil.spectrum.definite:
             return True
-        return fit.multiplier > max(above, known) and fit.error <= GOOD_SHIFT
+        return fit.multiplier > max(min(above, isolated), known) and fit.error <= GOOD_SHIFT

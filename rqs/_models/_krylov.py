@@ -25,6 +25,7 @@ _NEARLY = 1e-12  # residual below which only the errors of one solve spoil a poi
 _ROUGH_MODEL = 1e-8  # error to which a model from rough solves is worth taking
 _ROUGH_SHIFT = 1e-5  # how far such a model may overestimate the multiplier
 _REFUTED = 10.0  # times the error that a failure has shown, for how far beyond it to go
+_RETRY = 4.0  # the same, times the doubt of an estimate, if the failure proved nothing
 
 
 class Krylov:
@@ -33,6 +34,7 @@ class Krylov:
         self._pencil, self._memory = problem.pencil, problem.memory
         self._start, self._first_estimate, self._had_factors = Start(problem, bracket), True, False
         self._missed = False  # whether a shift that factors had suggested has failed
+        self._doubt = 0.0  # of the last estimate of the pole
 
     def begin(self) -> float | None:
         problem, pencil, memory = self._problem, self._pencil, self._memory
@@ -63,6 +65,14 @@ class Krylov:
             self._first_estimate = False
             return record_eigenvector(self._problem, self._bracket, shift, found[0], *found[1])
         return None if self._had_factors else self._start.after_failure(shift)
+
+    def unproved(self, shift: float) -> float:
+        """If the pole was only roughly known, that is the likelier cause, and the cheaper."""
+        doubt, self._doubt = self._doubt, 0.0
+        if self._missed or not doubt > GOOD_SHIFT * shift:
+            return shift
+        self._missed = True
+        return min(shift + _RETRY * doubt, (shift + self._bracket.definite) / 2)
 
     def improve(self, shift: float) -> float | None:
         problem, memory = self._problem, self._memory
@@ -133,7 +143,7 @@ class Krylov:
         blurred = rough and multiplier < pole * (1 + _ROUGH_SHIFT)
         trusted = self._is_alone() and pole > 0 and self._first_estimate and not blurred
         if trusted and (self._start.has_probed or not is_refuted(problem, multiplier)):
-            safe = min(above, (pole + shift) / 2)
+            safe, self._doubt = min(above, (pole + shift) / 2), above - pole
             return multiplier if fit.error <= goal else max(multiplier, safe)
         return self._clear_pole(shift, multiplier, space)
 
@@ -169,6 +179,7 @@ class Krylov:
         if found is None:
             return multiplier
         u, (pole, above), multiplier = found
+        self._doubt = above - pole
         above = record_eigenvector(problem, bracket, shift, u, pole, above)
         if above < (failed := bracket.failed):
             # A failure has refuted the estimate. The size of its error is the best guide.

@@ -26,6 +26,7 @@ class Start:
     def __init__(self, problem: Problem, bracket: Bracket) -> None:
         self._problem, self._bracket = problem, bracket
         self._level = 0
+        self._resolution = 0.0  # of a second probe that saw no negative curvature
 
     @property
     def has_probed(self) -> bool:
@@ -53,13 +54,15 @@ class Start:
     def after_failure(self, shift: float) -> float | None:
         """Curvature was missed, so look harder for it, once."""
         if self._level == len(_SHARES):
-            return None
+            resolution, self._resolution = self._resolution, 0.0
+            return 2 * max(resolution, shift) if resolution else None
         pole, above = self._probe(len(_SHARES))
-        if pole <= 0 < shift < above:
-            above = max(math.sqrt(above) * math.sqrt(shift), above / _HIDDEN)
+        if pole <= 0 < shift:
+            self._resolution = max(above, shift)
+            above = max(math.sqrt(self._resolution) * math.sqrt(shift), above / _HIDDEN)
         if self._is_guess():
             return max(above, 4 * shift) or None
-        return max(above, 2 * shift - pole) if above > shift else None
+        return max(above, 2 * shift - pole) if above > shift or pole <= 0 < shift else None
 
     def _is_guess(self) -> bool:
         """A probe leaves out A, and all but the diagonal of M."""

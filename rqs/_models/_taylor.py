@@ -37,6 +37,9 @@ class Taylor:
         """The bracket alone decides."""
         return None
 
+    def unproved(self, shift: float) -> float:
+        return shift
+
     def improve(self, shift: float) -> float | None:
         problem, bracket, verdict = self._problem, self._bracket, self._verdict
         x, y, norm = shifted_minimizer(problem, shift)

@@ -40,7 +40,7 @@ class Pencil:
         self._lift: Vector | None = None
         self._formulation: Formulation | None = None
         self._tried = 0  # of FORMULATIONS
-        self._blur, self._has_served, self._is_rough = 0.0, False, False
+        self._blur, self._is_rough = 0.0, False
         self._unproved = -math.inf  # the largest shift at which an inexact one failed
         self._soft: Vector | None = None  # the best guess at the leftmost eigenvector
 
@@ -54,7 +54,7 @@ class Pencil:
         wanted = settings(options, self.m > 0)
         if wanted != self._settings:
             self._settings, self._formulation, self._tried, self.shift = wanted, None, 0, None
-        self.options, self.work, self._has_served = options, work, self.shift is not None
+        self.options, self.work = options, work
         self._rough_left = _ROUGH_FACTORS
         if wanted.name != "auto":
             work.chose(wanted.name)
@@ -123,14 +123,13 @@ class Pencil:
             pass
         self._K = Block(self.H, self.M, self.lift, shift, spectrum.norm(shift))
         if self.formulation.factorize(self._K, self.rows, self.work):
-            self.shift, self._has_served = shift, True
+            self.shift = shift
             spectrum.proved_definite(shift)
             return True
         # With no formulation left, a failure must count. That can cost an answer, but not fake one.
         if self.formulation.exact or self.is_one_short or self._tried == len(FORMULATIONS):
             return False
-        # After a success, the models know the pole well enough that the formulation is in doubt.
-        self._unproved = math.inf if self._has_served else max(self._unproved, shift)
+        self._unproved = max(self._unproved, shift)
         return None
 
     @property

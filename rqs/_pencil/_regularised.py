@@ -22,7 +22,8 @@ class Regularised(Formulation):
 
     def __init__(self, H: Matrix, M: Matrix, rows: Rows, options: Options, strength: float) -> None:
         self._strength = strength
-        self.factorizer = Factorizer(Structure(H, M, rows.A, rows.At), options, "qdldl")
+        structure = Structure(H, M, rows.A, rows.At, pivoted=False)
+        self.factorizer = Factorizer(structure, options, "qdldl")
 
     def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
         assert rows is not None

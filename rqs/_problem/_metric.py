@@ -19,8 +19,10 @@ def require_norm(M: Matrix) -> None:
     least_diagonal, least_eigenvalue, _ = _core.dominance(M)
     if least_diagonal <= 0:
         raise ValueError(f"M is not positive definite: its diagonal holds {least_diagonal}")
+    if least_eigenvalue > 0 or _core.is_clearly_definite(M):
+        return
     # The diagonal is lowered, so that rounding cannot make a singular M pass.
-    if least_eigenvalue <= 0 and not norm_pencil(M, None, -4 * EPS).factorize(0.0):
+    if not norm_pencil(M, None, -4 * EPS).factorize(0.0):
         raise ValueError("M is not positive definite: it is indefinite or singular")
 
 

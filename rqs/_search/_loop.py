@@ -23,6 +23,9 @@ class Model(Protocol):
     def failed(self, shift: float) -> float | None:
         """Do what can be done once a factorization at the shift has failed."""
 
+    def unproved(self, shift: float) -> float:
+        """An inexact formulation failed at a shift from earlier factors. The same asks the next."""
+
     def improve(self, shift: float) -> float | None:
         """Do what can be done with definite factors at the shift."""
 
@@ -57,7 +60,7 @@ def search(
         bracket.record_factorization(shift, definite)
         proposal = None
         if definite is None and work.history:
-            proposal = shift  # for the next formulation, since a model with factors chose it
+            proposal = model.unproved(shift)
         elif verdict.answer() is None:
             proposal = _guarded(
                 problem, bracket, model.improve if definite else model.failed, shift

@@ -8,6 +8,8 @@ import pytest
 import scipy.sparse as sp
 from cases import Case
 
+from rqs import _core
+
 
 def planted(side, gap, norm, constrained, seed=0):
     """K is a scaled Laplacian whose lowest mode z is known, and the rows of A avoid z and x."""
@@ -72,3 +74,10 @@ def test_the_hard_case_with_constraints_needs_no_pivoting(monkeypatch):
     result = case.solve()
     case.check(result)
     assert result.hard_case and result.linear_solver != "feral" and result.factorizations <= 4
+
+
+def test_an_isolated_pole_is_bounded_sharply():
+    H = _core.Matrix(2000, 2000, np.r_[-1, np.linspace(0, 100, 1999)])
+    space = _core.Lanczos(H, _core.Matrix(2000, 2000), np.ones(2000), 100)
+    space.extend(50)
+    assert 1 <= space.isolated() < 1 + (space.leftmost(True)[1] - 1) / 10
