@@ -18,6 +18,7 @@ _PATIENCE = 0.1  # part of a factorization's cost that is spent on finding a goo
 _REACH = 7  # allows for the rise that is still to come in the multiplier
 _NEAR_POLE = 0.9  # part of the cost of a factorization and its solves that is spent on saving them
 _ISOLATED = 1.3  # the same once the leftmost Ritz value stands apart
+_SIGHTING = 5  # times sqrt(|H| / pole): steps until the curvature shows, let alone settles
 _LOST_IN_PROJECTION = 1e-6
 
 
@@ -145,5 +146,7 @@ class Forward:
             return True
         pole, above = self._space.leftmost(True)
         if max(pole, known := self._bracket.pole) <= 0 or above > pencil.spectrum.definite:
+            return True
+        if pole <= 0 and _SIGHTING**2 * self._space.size() > known * (factorize + budget) ** 2:
             return True
         return fit.multiplier > max(min(above, isolated), known) and fit.error <= GOOD_SHIFT

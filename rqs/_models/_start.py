@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .. import _core
 from .._core import ROUNDING, Lanczos, Matrix
 from .._linear import forward_step
@@ -17,11 +19,12 @@ _SHARES = 0.15, 0.6  # of the cost of a factorization and its solves, for the tw
 _LEAST_STEPS = 20  # before a probe's Ritz value is believed
 _GUESS = 1e-2  # relative accuracy that is enough where a probe leaves out A or part of M
 _UNSEEN = 1e-8  # part of a probe's resolution down to which the multiplier is thought to lie
+_NEAR_AXIS = 1.5  # a probe that starts at the mode has most of its curvature at once
 _HIDDEN = 8.0  # how far below that resolution the curvature lies that a probe has missed
 
 
 class Start:
-    """A probe is a Lanczos process on H from a random vector. The second is the longer."""
+    """A probe is a Lanczos process on H from a random vector or an axis. The second is longer."""
 
     def __init__(self, problem: Problem, bracket: Bracket) -> None:
         self._problem, self._bracket = problem, bracket
@@ -36,6 +39,8 @@ class Start:
         problem, bracket = self._problem, self._bracket
         if (guess := problem.options.initial_multiplier) is not None:
             return max(guess, 0.0)
+        if proposal is not None and (local := self._beyond_softest_axis(proposal)):
+            return local
         if (guess := self._recall() if proposal is None else proposal) is not None:
             # The diagonal of H may have refuted it already.
             return self.after_failure(bracket.pole) if guess < bracket.pole else max(guess, 0.0)
@@ -64,15 +69,29 @@ class Start:
             return max(above, 4 * shift) or None
         return max(above, 2 * shift - pole) if above > shift or pole <= 0 < shift else None
 
+    def _beyond_softest_axis(self, proposal: float) -> float | None:
+        """If the diagonal refutes the proposal, c has missed a mode that lies near that axis."""
+        H, M = self._problem.pencil.H, self._problem.M
+        with np.errstate(over="ignore"):
+            curvatures = H.diagonal() / M.diagonal()
+        axis = int(np.argmin(curvatures))
+        if not proposal < -curvatures[axis] < math.inf:
+            return None
+        start = np.zeros(len(curvatures))
+        start[axis] = 1
+        pole, above = self._probe(1, start)
+        return min(above, _NEAR_AXIS * pole)
+
     def _is_guess(self) -> bool:
         """A probe leaves out A, and all but the diagonal of M."""
         return bool(self._problem.m) or not self._problem.M.is_diagonal
 
-    def _probe(self, level: int) -> Estimate:
+    def _probe(self, level: int, start: Vector | None = None) -> Estimate:
         problem, self._level = self._problem, level
         H, M, n, costs = problem.pencil.H, problem.M, problem.n, problem.pencil.costs()
         D = M if M.is_diagonal else Matrix(n, n, M.diagonal())
-        space = Lanczos(H, D, random_direction(problem), capacity(problem))
+        start = random_direction(problem) if start is None else start
+        space = Lanczos(H, D, start, capacity(problem))
         sharp = _GUESS if self._is_guess() else problem.pole_tolerance
 
         def enough(found: Estimate) -> bool:

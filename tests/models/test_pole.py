@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 from cases import Case
 
+import rqs
 from rqs import _core
 
 
@@ -81,3 +82,17 @@ def test_an_isolated_pole_is_bounded_sharply():
     space = _core.Lanczos(H, _core.Matrix(2000, 2000), np.ones(2000), 100)
     space.extend(50)
     assert 1 <= space.isolated() < 1 + (space.leftmost(True)[1] - 1) / 10
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+def test_a_soft_spot_in_a_stiff_body_is_found_from_the_diagonal(constrained):
+    line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(80, 80))
+    H, n, spot, steps = sp.lil_array(1e4 * sp.kronsum(line, line)), 6400, 3240, []
+    H[[spot], :] *= 1e-4
+    H[:, [spot]] = H[[spot], :].T
+    H[spot, spot] = -0.01
+    c, row = np.cos(np.arange(n) ** 2), np.cos(np.arange(n)) * (np.arange(n) != spot)
+    options = {"A": row if constrained else None, "callback": steps.append}
+    result = rqs.minimize_regularized_quadratic(sp.csr_array(H), 1e-3 * c, 3, 1e-4, **options)
+    assert result.success and abs(result.x).argmax() == spot
+    assert len(steps) <= 2 and steps[0].definite and steps[0].multiplier < 2 * result.multiplier
