@@ -47,8 +47,8 @@ class Costs(NamedTuple):
 
     @property
     def whole(self) -> float:
-        """A cold solve that is of middling difficulty."""
-        return self.analyse + 2 * (self.factorize + self.finish)
+        """A cold solve of middling difficulty, with factors whose every solve is refined."""
+        return self.analyse + 2 * (self.factorize + _REFINED_SOLVE * self.finish)
 
     @property
     def finish(self) -> float:
