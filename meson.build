@@ -10,23 +10,48 @@ cc = meson.get_compiler('c')
 libm = cc.find_library('m', required: false)
 checked = get_option('boundscheck') ? 'True' : 'False'
 
-py.extension_module(
-  '_core',
-  'rqs/_core.pyx',
-  cython_args: [
-    '-3',
-    '-Xboundscheck=' + checked,
-    '-Xinitializedcheck=' + checked,
-    '-Xwraparound=False',
-    '-Xcdivision=True',
-  ],
-  # The C standard's mode forbids fused multiply-adds. Numbers are compared by their bits too.
-  c_args: cc.get_supported_arguments('-ffp-contract=fast', '-fno-strict-aliasing', '-fno-math-errno'),
-  include_directories: 'rqs',
-  dependencies: [openmp, libm],
-  subdir: 'rqs',
-  install: true,
+# SciPy names the integer type of its BLAS since that can have 64 bits. Before, it was int.
+probe = '''
+import importlib.util, pathlib
+scipy = pathlib.Path(importlib.util.find_spec("scipy").origin).parent
+print("blas_int" in (scipy / "linalg" / "cython_blas.pxd").read_text(encoding="utf-8"))
+'''
+has_blas_int = run_command(py, '-c', probe, check: true).stdout().strip() == 'True'
+configure_file(
+  input: 'rqs/_kernels/base/blas_int.pxi.in',
+  output: 'blas_int.pxi',
+  configuration: {
+    'DEFINITION': has_blas_int ? 'from scipy.linalg.cython_blas cimport blas_int' : 'ctypedef int blas_int',
+  },
 )
+
+modules = [
+  '_core',
+]
+sources = ['_core.pxd']
+foreach name : modules
+  sources += name + '.pyx'
+  py.extension_module(
+    name,
+    'rqs' / name + '.pyx',
+    cython_args: [
+      '-3',
+      '-I' + meson.current_build_dir(),
+      '-Xboundscheck=' + checked,
+      '-Xinitializedcheck=' + checked,
+      '-Xwraparound=False',
+      '-Xcdivision=True',
+    ],
+    # The C standard's mode forbids fused multiply-adds. Numbers are compared by their bits too.
+    c_args: cc.get_supported_arguments(
+      '-ffp-contract=fast', '-fno-strict-aliasing', '-fno-math-errno', '-Wno-unused-function',
+    ),
+    include_directories: 'rqs',
+    dependencies: [openmp, libm],
+    subdir: 'rqs',
+    install: true,
+  )
+endforeach
 
 unwanted = ['_kernels', '__pycache__']
 foreach layer : [
@@ -40,6 +65,6 @@ install_subdir(
   'rqs',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_files: ['_core.pyx'],
+  exclude_files: sources,
   exclude_directories: unwanted,
 )

@@ -11,10 +11,10 @@ cdef bint find_rows(Engine* e) noexcept nogil:
     cdef double* unit = <double*>e.unit_rows.val
     q.length, q.count, e.unit_rows = n, e.m, dense_rows(e.m, n, unit)
     for j in range(e.m):
-        q.order[j], e.row_length[j] = <int>j, length_of(e.A + j * n, n) or 1.0
-        if not normal(e.row_length[j]):
+        q.order[j], e.row_length[j] = <int>j, norm2(e.A + j * n, n) or 1.0
+        if not is_normal(e.row_length[j]):
             return False
-        stretch(unit + j * n, 1 / e.row_length[j], e.A + j * n, n)
+        serial_scale(unit + j * n, 1 / e.row_length[j], e.A + j * n, n)
     memcpy(q.vectors, unit, e.m * n * sizeof(double))
     factor_qr(q, e.dependent / 2, False, e.spare)
     cdef Py_ssize_t rank = q.rank
@@ -44,12 +44,12 @@ cdef void reflect_matrix(Engine* e, double* S, double* blur) noexcept nogil:
     for j in range(e.basis.rank):
         v, tau = e.basis.vectors + j * n, e.basis.tau[j]
         for i in range(n):
-            p[i] = tau * sized_dot(S + i * n, v, n, size + i)
-        sized_dot(size, v, n, &along)
-        wide_add(p, -tau / 2 * wide_dot(p, v, n), v, n)
+            p[i] = tau * dot_and_abs(S + i * n, v, n, size + i)
+        dot_and_abs(size, v, n, &along)
+        simd_axpy(p, -tau / 2 * simd_dot(p, v, n), v, n)
         for i in range(n):
-            wide_add(S + i * n, -p[i], v, n)
-            wide_add(S + i * n, -v[i], p, n)
+            simd_axpy(S + i * n, -p[i], v, n)
+            simd_axpy(S + i * n, -v[i], p, n)
             size[i] += along * fabs(v[i])
         v_sum = size_sum = 0
         for a in range(e.k if blur else 0):
@@ -163,7 +163,7 @@ cdef void add_multipliers(Engine* e, const double* residual, double* y) noexcept
         e.spare[i] = residual[i] * e.scale[i]
     coordinates(&e.basis, e.spare, e.dy)
     solve_upper(e.basis.R, e.basis.rank, e.basis.count, e.dy)
-    wide_add(y, -1, e.dy, e.basis.rank)
+    simd_axpy(y, -1, e.dy, e.basis.rank)
 
 
 cdef void give_multipliers(const Engine* e, double* y) noexcept nogil:
@@ -180,7 +180,7 @@ cdef void restore(Engine* e, double* x, const double* b) noexcept nogil:
     cdef Py_ssize_t i, j
     for j in range(e.basis.rank):
         i = e.basis.order[j]
-        e.dy[j] = (b[i] / e.row_length[i] if b else 0) - wide_dot(e.rows.val + j * e.n, x, e.n)
+        e.dy[j] = (b[i] / e.row_length[i] if b else 0) - simd_dot(e.rows.val + j * e.n, x, e.n)
     solve_lower(e.basis.R, e.basis.rank, e.basis.count, e.dy)
     from_coordinates(&e.basis, e.dy, e.spare)
     for i in range(e.n):
@@ -199,6 +199,6 @@ cdef void least_norm(Engine* e, const double* b, double* x) noexcept nogil:
             solve_lower(e.M_factor, e.k, e.ld, e.w)
             solve_upper(e.M_factor, e.k, e.ld, e.w)
             extend(e, e.w, e.step)
-            wide_add(x, -1, e.step, e.n)
+            simd_axpy(x, -1, e.step, e.n)
     multiply_rows(&e.M, x, e.residual, 0, e.n)
     add_multipliers(e, e.residual, e.y)

@@ -16,7 +16,7 @@ cdef bint read_hessian(Engine* e) noexcept nogil:
         e.lift[i] = lift_factor * capped_sum(H + i * n, 1 / e.spare[i], e.spare, n, &total)
         e.court.H_norm = max(e.court.H_norm, total)
         if e.M.kind != IDENTITY:
-            sized_dot(H + i * n, e.scale, n, &total)
+            dot_and_abs(H + i * n, e.scale, n, &total)
         largest = max(largest, total * e.scale[i])
     if largest and not (1e-290 < largest < 1e290 and 1e-290 < e.court.H_norm < 1e290):
         return False
@@ -92,7 +92,7 @@ cdef bint reduce_hessian(Engine* e) noexcept nogil:
         blas.dtrsm(b"R", b"L", b"T", b"N", &k, &k, &ONE, e.M_factor, &ld, T, &ld)
     tridiagonalize(T, e.k, e.ld, e.diagonal, e.off, e.tau, e.work)
     e.off[e.k - 1] = 0
-    return isfinite(wide_dot(e.diagonal, e.diagonal, e.k) + wide_dot(e.off, e.off, e.k))
+    return isfinite(simd_dot(e.diagonal, e.diagonal, e.k) + simd_dot(e.off, e.off, e.k))
 
 
 cdef void to_tridiagonal(Engine* e, double* v) noexcept nogil:

@@ -21,7 +21,7 @@ cdef bint read_jacobian(Engine* e) noexcept nogil:
             return False
         e.court.H_norm += e.column_size[j]
         largest = max(largest, sqrt(e.column_size[j]) * e.scale[j])
-    if not (1e-135 < largest < 1e135 or (largest == 0 and peak_of(e.H.val, e.H.entries) == 0)):
+    if not (1e-135 < largest < 1e135 or (largest == 0 and max_abs(e.H.val, e.H.entries) == 0)):
         return False
     e.weight, e.size = weight_for(largest) ** 2, 1
     return factor_norm(e)
@@ -74,7 +74,7 @@ cdef void project_residuals(Engine* e, const double* r) noexcept nogil:
     """Into e.g: the part of r that S can cancel."""
     cdef int info, one = 1, rows = <int>e.H.count, k = <int>e.k
     cdef Py_ssize_t j
-    stretch(e.residuals, 1 / sqrt(e.weight), r, rows)
+    serial_scale(e.residuals, 1 / sqrt(e.weight), r, rows)
     if is_tall(rows, e.n):
         lapack.dorm2r(
             b"L", b"T", &rows, &one, &k, e.columns, &rows, e.tall_tau, e.residuals, &rows, e.work,

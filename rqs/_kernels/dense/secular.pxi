@@ -67,9 +67,9 @@ cdef void fit_bidiagonal(const Engine* e, double shift, double* out) noexcept no
 
 
 cdef inline double make_unit(double* v, Py_ssize_t n) noexcept nogil:
-    cdef double length = length_of(v, n)
-    if normal(length):
-        stretch(v, 1 / length, v, n)
+    cdef double length = norm2(v, n)
+    if is_normal(length):
+        serial_scale(v, 1 / length, v, n)
     return length
 
 
@@ -134,7 +134,7 @@ cdef bint is_rounding(Engine* e) noexcept nogil:
     """Whether the negative curvature of the reduced matrix may be no more than that."""
     if e.court.goal.sphere or e.clear > reduction_error(e) + 4 * NEGLIGIBLE:
         return False
-    return e.clear <= max(4 * NEGLIGIBLE, 2 * peak_of(e.blur, e.n)) or is_convex(e)
+    return e.clear <= max(4 * NEGLIGIBLE, 2 * max_abs(e.blur, e.n)) or is_convex(e)
 
 
 cdef void add_eigenvector(Engine* e, double multiplier, double norm) noexcept nogil:
@@ -146,10 +146,10 @@ cdef void add_eigenvector(Engine* e, double multiplier, double norm) noexcept no
     for _ in range(3):
         invert(e, e.w, e.w)
         make_unit(e.w, e.order)
-    stretch(e.z, norm, e.z, e.order)
-    cdef double t = step_to_goal(&e.court.goal, multiplier, norm, wide_dot(e.z, e.w, e.order), 0)
+    serial_scale(e.z, norm, e.z, e.order)
+    cdef double t = step_to_goal(&e.court.goal, multiplier, norm, simd_dot(e.z, e.w, e.order), 0)
     if isfinite(t):
-        wide_add(e.z, -t, e.w, e.order)
+        simd_axpy(e.z, -t, e.w, e.order)
 
 
 cdef double solve_secular_reduced(Engine* e) noexcept nogil:
@@ -185,14 +185,14 @@ cdef double solve_secular_reduced(Engine* e) noexcept nogil:
             if shift > least and not is_rounding(e):
                 add_eigenvector(e, multiplier, norm)
                 return multiplier if fabs(shift) > 4 * NEGLIGIBLE else 0
-            stretch(e.z, norm, e.z, e.order)
+            serial_scale(e.z, norm, e.z, e.order)
             return 0
         if norm == 0:
             return multiplier
         rising = True
         invert(e, e.z, e.w)
         growth = make_unit(e.w, e.order)
-        cosine = wide_dot(e.z, e.w, e.order)
+        cosine = simd_dot(e.z, e.w, e.order)
         new = newton_root(goal, multiplier, norm, growth * cosine * e.weight) * e.weight
         # A step along the derivative leaves an error of second order.
         if not (new - shift) * growth > 1e-8 or new - shift <= 4 * DBL_EPSILON * fabs(shift):
@@ -201,8 +201,8 @@ cdef double solve_secular_reduced(Engine* e) noexcept nogil:
             if isfinite(t):
                 if not goal.radius and new - shift > 1e-9 * shift:
                     t = (new / e.weight - multiplier) * growth  # the target is far from linear
-                stretch(e.z, norm, e.z, e.order)
-                wide_add(e.z, -t, e.w, e.order)
+                serial_scale(e.z, norm, e.z, e.order)
+                simd_axpy(e.z, -t, e.w, e.order)
                 return multiplier + t / growth
         shift = max(new, shift + 4 * DBL_EPSILON * fabs(shift))
     return NAN

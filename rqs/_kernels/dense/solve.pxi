@@ -38,7 +38,7 @@ cdef void apply_inverse(Engine* e, const double* g, double* x, bint reduced) noe
     """x = (H + shift M)^-1 g on the null space of A, with the factors in hand."""
     cdef double* v = e.w
     restrict(e, g, v)
-    stretch(v, e.weight, v, e.k)
+    serial_scale(v, e.weight, v, e.k)
     if e.fitting:
         to_triangle(e, v)
     if reduced:
@@ -73,20 +73,20 @@ cdef double refine(
     apply_inverse(e, e.residual, e.step, reduced)
     if reduced and damped:
         damp_correction(e, x)
-    wide_add(x, -1, e.step, e.n)
+    simd_axpy(x, -1, e.step, e.n)
     if e.basis.rank:
         restore(e, x, NULL)
-    cdef double norm = weigh(&e.M, x, e.residual)
-    if not (reduced and normal(norm)) or (multiplier == 0 and norm <= goal.radius):
+    cdef double norm = m_norm(&e.M, x, e.residual)
+    if not (reduced and is_normal(norm)) or (multiplier == 0 and norm <= goal.radius):
         return multiplier
-    stretch(e.residual, 1 / norm, e.residual, e.n)
+    serial_scale(e.residual, 1 / norm, e.residual, e.n)
     apply_inverse(e, e.residual, e.step, True)
     cdef double growth = norm_in(&e.court, e.step)
-    cdef double along = norm * (wide_dot(e.residual, e.step, e.n) / growth)
+    cdef double along = norm * (simd_dot(e.residual, e.step, e.n) / growth)
     cdef double t = step_to_goal(goal, multiplier, norm, along, 1 / norm / growth)
     if not isfinite(t):
         return multiplier
-    wide_add(x, -t / growth, e.step, e.n)
+    simd_axpy(x, -t / growth, e.step, e.n)
     multiplier += t / norm / growth
     return multiplier if goal.sphere else max(multiplier, 0.0)
 
@@ -96,7 +96,7 @@ cdef Measure judge(Engine* e, double* x, double multiplier) noexcept nogil:
     cdef double factor = 1
     if e.court.goal.radius:
         factor = fit_factor(&e.court.goal, norm_in(&e.court, x), multiplier)
-        stretch(x, factor, x, e.n)
+        serial_scale(x, factor, x, e.n)
     cdef Measure m = assess(&e.court, x, e.y, multiplier, NULL, e.residual)
     if e.basis.rank:
         add_multipliers(e, e.residual, e.y)
@@ -123,11 +123,11 @@ cdef bint settle(
 cdef bint newton_step(Engine* e, double* x) noexcept nogil:
     """Whether the quadratic has a minimiser of its own that may be the answer."""
     cdef const Goal* goal = &e.court.goal
-    if goal.sphere or not (goal.radius or peak_of(e.g, e.order) == 0):
+    if goal.sphere or not (goal.radius or max_abs(e.g, e.order) == 0):
         return False
     if e.order and not (e.fitting or is_convex(e)):
         return False
-    stretch(e.z, -e.weight, e.g, e.order)
+    serial_scale(e.z, -e.weight, e.g, e.order)
     if e.fitting:
         solve_triangle(e, e.z, False)
     else:
@@ -162,7 +162,7 @@ cdef bint find_minimizer(Engine* e, double* x, double stop, Measure* m) noexcept
     cdef double multiplier = solve_secular_reduced(e)
     if not isfinite(multiplier):
         return False
-    stretch(e.z, -1, e.z, e.order)
+    serial_scale(e.z, -1, e.z, e.order)
     give_point(e, e.z, x, True)
     if not settle(e, x, multiplier, True, stop, m):
         return False

@@ -78,23 +78,6 @@ cdef struct Engine:
     int work_size
 
 
-cdef struct Arena:
-    char* start
-    size_t used
-
-
-cdef inline double* take(Arena* arena, Py_ssize_t count) noexcept nogil:
-    cdef double* place = <double*>(<size_t>arena.start + arena.used)
-    arena.used += padded(count) * sizeof(double)
-    return place
-
-
-cdef void take_qr(Arena* a, QR* q, Py_ssize_t count, Py_ssize_t length) noexcept nogil:
-    q.vectors, q.R = take(a, count * length), take(a, min(count, length) * count)
-    q.size, q.left, q.tau = take(a, count), take(a, count), take(a, count)
-    q.order, q.axis = <int*>take(a, count), <int*>take(a, count)
-
-
 cdef inline bint is_tall(Py_ssize_t rows, Py_ssize_t n) noexcept nogil:
     """Whether LAPACK's blocked QR should first make J square."""
     return rows >= 2 * n and n >= 32

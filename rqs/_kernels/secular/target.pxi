@@ -1,9 +1,5 @@
 # The norm that the minimiser must have at each multiplier, and steps that reach it.
 
-cdef inline bint normal(double value) noexcept nogil:
-    return DBL_MIN <= value <= DBL_MAX
-
-
 cdef struct Goal:
     double p
     double sigma
@@ -28,7 +24,7 @@ cdef inline double with_offset(const Goal* goal, double norm) noexcept nogil:
 cdef double whole_norm(const Goal* goal, double multiplier) noexcept nogil:
     if goal.radius:
         return goal.radius
-    if normal(multiplier / goal.sigma):
+    if is_normal(multiplier / goal.sigma):
         return raised(multiplier / goal.sigma, goal.power)
     return exp(goal.power * (log(multiplier) - log(goal.sigma)))
 
@@ -41,7 +37,7 @@ cdef double goal_norm(const Goal* goal, double multiplier) noexcept nogil:
 cdef double goal_multiplier(const Goal* goal, double norm) noexcept nogil:
     norm = with_offset(goal, norm)
     cdef double factor = raised(norm, goal.p - 2)
-    if normal(factor):
+    if is_normal(factor):
         return goal.sigma * factor
     return exp(log(goal.sigma) + (goal.p - 2) * log(norm))
 
@@ -51,7 +47,7 @@ cdef double goal_excess(const Goal* goal, double norm, double multiplier) noexce
     if norm == 0:
         return -INFINITY
     cdef double whole = whole_norm(goal, multiplier)
-    if normal(whole) and normal(norm / whole):
+    if is_normal(whole) and is_normal(norm / whole):
         return log(norm / whole)
     if goal.radius:
         return log(norm) - log(goal.radius)

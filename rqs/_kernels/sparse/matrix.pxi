@@ -25,8 +25,6 @@ cdef struct Row:
     const double* val
     int own
 
-cdef double ONE = 1
-
 
 cdef inline bint is_diagonal(const Rows* S) noexcept nogil:
     return S.kind == IDENTITY or S.kind == DIAGONAL
@@ -71,7 +69,7 @@ cdef double long_product(const Row* row, bint full, const double* x, double* siz
     while start < row.length:
         piece, stop = 0, min(start + (4 * SHORT_ROW if full else SHORT_ROW), row.length)
         if full:
-            piece = sized_dot(row.val + start, x + start, stop - start, &term)
+            piece = dot_and_abs(row.val + start, x + start, stop - start, &term)
             magnitude += term
         for k in range(start, start if full else stop):
             term = row.val[k] * x[row.col[k]]
@@ -97,10 +95,10 @@ cdef inline double row_product(
         size[0] = fabs(total)
         return total
     if S.kind == DENSE and S.width <= 4 * SHORT_ROW:
-        return sized_dot(S.val + i * S.width, x, S.width, size)
+        return dot_and_abs(S.val + i * S.width, x, S.width, size)
     read_row(S, i, &row)
     if row.length == S.width and 8 <= row.length <= SHORT_ROW:
-        return sized_dot(row.val, x, row.length, size)
+        return dot_and_abs(row.val, x, row.length, size)
     if row.length > SHORT_ROW:
         return long_product(&row, row.length == S.width, x, size)
     for k in range(row.length):
@@ -123,7 +121,7 @@ cdef inline void multiply_rows(
             y[i] = S.val[i] * x[i]
     elif S.kind == DENSE:
         for i in range(lo, hi):
-            y[i] = wide_dot(S.val + i * S.width, x, S.width)
+            y[i] = simd_dot(S.val + i * S.width, x, S.width)
     else:
         for i in range(lo, hi):
             if S.ptr[i + 1] - S.ptr[i] > SHORT_ROW:
@@ -157,11 +155,11 @@ cdef void multiply(const Rows* S, const double* x, double* y) noexcept nogil:
         run(multiply_task, &job, S.count, S.entries)
 
 
-cdef double weigh(const Rows* M, const double* x, double* Mx) noexcept nogil:
+cdef double m_norm(const Rows* M, const double* x, double* Mx) noexcept nogil:
     """The M-norm of x. Mx receives the product, and may be x itself if M is the identity."""
     if Mx != x:
         multiply(M, x, Mx)
-    return root_of_dot(x, Mx, M.count)
+    return sqrt_dot(x, Mx, M.count)
 
 
 cdef object COLUMNS = np.arange(1024, dtype=np.intc)
@@ -248,7 +246,7 @@ cdef class Matrix:
             for i in range(self.rows.count):
                 read_row(&self.rows, i, &row)
                 if row.length == self.rows.width:
-                    wide_add(x, y[i], row.val, row.length)
+                    simd_axpy(x, y[i], row.val, row.length)
                     continue
                 for k in range(row.length):
                     x[row.col[k]] += row.val[k] * y[i]
@@ -263,7 +261,7 @@ cdef class Matrix:
             product = empty(self.rows.count)
             out = &product[0]
         with nogil:
-            value = weigh(&self.rows, &x[0], out)
+            value = m_norm(&self.rows, &x[0], out)
         return value
 
     def diagonal(self):

@@ -19,8 +19,8 @@ cdef void recurrence_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) 
         for i in range(lo, hi):
             p.w[i] /= p.divisor[i]
     if p.previous:
-        short_add(p.w + lo, -p.beta, p.previous + lo, hi - lo)
-    out.sum[0] = short_dot(p.w + lo, p.Mv + lo, hi - lo)
+        serial_axpy(p.w + lo, -p.beta, p.previous + lo, hi - lo)
+    out.sum[0] = serial_dot(p.w + lo, p.Mv + lo, hi - lo)
 
 
 cdef struct Combination:
@@ -34,7 +34,7 @@ cdef void combine_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noe
     cdef const Combination* p = <const Combination*>job
     cdef Py_ssize_t j
     for j in range(p.count):
-        short_add(p.x + lo, p.weights[j], p.vectors[j] + lo, hi - lo)
+        serial_axpy(p.x + lo, p.weights[j], p.vectors[j] + lo, hi - lo)
 
 
 cdef int call_into(object function, const double* x, double* out, Py_ssize_t n) except -1:
@@ -108,7 +108,7 @@ cdef class Lanczos:
         with nogil:
             memcpy(self.vector(0), &start[0], self.n * sizeof(double))
             self.length = self.finish(self.vector(0), 0)
-        self.exhausted = not normal(self.length)
+        self.exhausted = not is_normal(self.length)
 
     cdef inline double* vector(self, Py_ssize_t j) noexcept nogil:
         if j >= self.capacity:
@@ -147,8 +147,8 @@ cdef class Lanczos:
         """Scale w to M-norm 1, and return its norm. `square` is w'w, or 0 if unknown."""
         cdef double* Mw = self.product(w)
         cdef double norm
-        norm = sqrt(square) if Mw == w and safe_square(square) else weigh(&self.M.rows, w, Mw)
-        if normal(norm):
+        norm = sqrt(square) if Mw == w and safe_square(square) else m_norm(&self.M.rows, w, Mw)
+        if is_normal(norm):
             scale(w, 1 / norm, w, self.n)
             if Mw != w:
                 # Formed as `combine` forms it: a second pass must repeat the first bit for bit.
@@ -165,7 +165,7 @@ cdef class Lanczos:
         for j in range(count):
             job.weights[j] = -dot(self.vector(j), Mw, self.n)
         run(combine_task, &job, self.n, self.n * count)
-        return root_of_dot(job.weights, job.weights, count)
+        return sqrt_dot(job.weights, job.weights, count)
 
     cdef double admit(self, double* w, Py_ssize_t count, double square) except? -1 nogil:
         """Like `finish`, but first make w feasible and orthogonal to `count` vectors."""
@@ -180,7 +180,7 @@ cdef class Lanczos:
             norm = self.finish(w, square)
             beta *= norm
             # Cancellation spoils one pass. What cancels twice was in the space already.
-            if not (normal(norm) and removed > norm):
+            if not (is_normal(norm) and removed > norm):
                 return beta
         return 0
 
@@ -202,7 +202,7 @@ cdef class Lanczos:
             else:
                 job.H, work = &self.H.rows, work + self.H.rows.entries
         cdef double alpha = run(recurrence_task, &job, self.n, work).sum[0]
-        cdef double square = add(w, -alpha, v, self.n)
+        cdef double square = axpy(w, -alpha, v, self.n)
         cdef Py_ssize_t count = 0
         cdef Py_ssize_t affordable = FEW_ENTRIES if self.reduced.inverse else ORTHOGONAL_WORK
         if self.H is None and j * self.n < affordable or self.reduced.inverse and self.orthogonal:
@@ -322,7 +322,7 @@ cdef class Lanczos:
 
     def size(self):
         """About the largest Ritz value, in magnitude."""
-        return peak_of(self.reduced.alpha, self.steps) + peak_of(self.reduced.beta, self.steps)
+        return max_abs(self.reduced.alpha, self.steps) + max_abs(self.reduced.beta, self.steps)
 
     def start(self):
         result = empty(self.n)
@@ -346,11 +346,11 @@ cdef class Lanczos:
         with nogil:
             run(combine_task, &job, self.n, self.n * kept)
             if kept < self.terms:
-                weigh(&self.M.rows, self.vector(kept - 1), self.product(self.vector(kept - 1)))
+                m_norm(&self.M.rows, self.vector(kept - 1), self.product(self.vector(kept - 1)))
                 for j in range(kept, self.steps + 1):
                     self.step(j - 1)
                     if j < self.terms:
-                        add(&x[0], self.reduced.z[j], self.vector(j), self.n)
+                        axpy(&x[0], self.reduced.z[j], self.vector(j), self.n)
                     self.pause(j)
         return result
 
@@ -366,15 +366,15 @@ def inverse_iteration(solve, Matrix M, const double[::1] start, int steps):
     cdef double[::1] u = result, w = empty(n), Mu = empty(n)
     cdef double norm, quotient = 0, radius = 0
     with nogil:
-        scale(&u[0], 1 / weigh(&M.rows, &u[0], &Mu[0]), &u[0], n)
+        scale(&u[0], 1 / m_norm(&M.rows, &u[0], &Mu[0]), &u[0], n)
         for _ in range(steps):
             multiply(&M.rows, &u[0], &Mu[0])
             with gil:
                 call_into(solve, &Mu[0], &w[0], n)
             quotient = dot(&w[0], &Mu[0], n)
-            norm = weigh(&M.rows, &w[0], &Mu[0])
+            norm = m_norm(&M.rows, &w[0], &Mu[0])
             scale(&u[0], -quotient, &u[0], n)
-            add(&u[0], 1, &w[0], n)
-            radius = weigh(&M.rows, &u[0], &Mu[0])
+            axpy(&u[0], 1, &w[0], n)
+            radius = m_norm(&M.rows, &u[0], &Mu[0])
             scale(&u[0], 1 / norm, &w[0], n)
     return result, quotient, radius

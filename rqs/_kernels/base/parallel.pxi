@@ -1,28 +1,11 @@
 # One parallel loop for every kernel. A range is cut the same way whatever the number of threads,
 # and partial sums are added in order, so results do not depend on the threads.
 
+cdef extern from "_kernels/base/openmp.h" nogil:
+    double rqs_clock()
+
 cdef extern from *:
-    """
-    #ifdef _OPENMP
-    #include <omp.h>
-    #define RQS_OPENMP 1
-    #define rqs_max_threads() omp_get_max_threads()
-    #define rqs_clock() omp_get_wtime()
-    #else
-    #define RQS_OPENMP 0
-    #define rqs_max_threads() 1
-    #define rqs_clock() 0.0
-    #endif
-    #ifdef _MSC_VER
-    #define _Thread_local __declspec(thread)
-    #endif
-    static _Thread_local int rqs_workers = 0;
-    static _Thread_local double rqs_serial_until = 0;
-    """
-    const bint RQS_OPENMP
-    int rqs_max_threads() nogil
-    double rqs_clock() nogil
-    int rqs_workers
+    "static RQS_THREAD_LOCAL double rqs_serial_until = 0;"
     double rqs_serial_until
 
 cdef enum:
@@ -38,30 +21,6 @@ cdef struct Totals:
     double peak[PEAKS]
 
 ctypedef void (*Task)(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil
-
-OPENMP = bool(RQS_OPENMP)
-cdef bint forked = False
-
-
-def set_workers(int workers):
-    """Limit the threads of the calling thread's kernels; 0 leaves it to OpenMP."""
-    global rqs_workers
-    rqs_workers = workers
-
-
-def stay_serial():
-    """Use one thread from now on: a forked child waits for ever on its parent's pool."""
-    global forked
-    forked = True
-
-
-cpdef int threads() noexcept nogil:
-    """The number of threads that a long loop would use now."""
-    if forked:
-        return 1
-    if 0 < rqs_workers < rqs_max_threads():
-        return rqs_workers
-    return rqs_max_threads()
 
 
 cdef inline void clear(Totals* totals) noexcept nogil:

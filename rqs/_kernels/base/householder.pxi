@@ -16,6 +16,12 @@ cdef struct QR:
     int* axis
 
 
+cdef void take_qr(Arena* a, QR* q, Py_ssize_t count, Py_ssize_t length) noexcept nogil:
+    q.vectors, q.R = take(a, count * length), take(a, min(count, length) * count)
+    q.size, q.left, q.tau = take(a, count), take(a, count), take(a, count)
+    q.order, q.axis = <int*>take(a, count), <int*>take(a, count)
+
+
 cdef inline void swap(double* a, double* b, Py_ssize_t n, Py_ssize_t step) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):
@@ -40,7 +46,7 @@ cdef bint is_dependent(QR* q, Py_ssize_t j, double limit, double* weights) noexc
     for i in range(q.rank):
         weights[i] = q.R[i * q.count + j]
     solve_upper(q.R, q.rank, q.count, weights)
-    return not q.left[j] > limit * hypot(1, length_of(weights, q.rank))
+    return not q.left[j] > limit * hypot(1, norm2(weights, q.rank))
 
 
 cdef void eliminate(QR* q) noexcept nogil:
@@ -52,7 +58,7 @@ cdef void eliminate(QR* q) noexcept nogil:
         if fabs(v[i]) > fabs(v[axis]):
             axis = i
     cdef double alpha = v[axis], beta = -copysign(q.left[k], alpha)
-    stretch(v, 1 / (alpha - beta), v, q.length)
+    serial_scale(v, 1 / (alpha - beta), v, q.length)
     v[axis], q.axis[k], q.tau[k] = 1, <int>axis, (beta - alpha) / beta
     memset(q.R + k * q.count, 0, q.count * sizeof(double))
     q.R[k * q.count + k] = beta
@@ -61,7 +67,7 @@ cdef void eliminate(QR* q) noexcept nogil:
             other = q.vectors + j * q.length
             reflect(other, q.tau[k], v, q.length)
             q.R[k * q.count + j], other[axis] = other[axis], 0
-            q.left[j] = sqrt(wide_dot(other, other, q.length))
+            q.left[j] = sqrt(simd_dot(other, other, q.length))
     q.rank += 1
 
 
@@ -72,12 +78,12 @@ cdef void factor_qr(QR* q, double limit, bint sized, double* scratch) noexcept n
     q.rank = 0
     for j in range(q.count):
         v = q.vectors + j * q.length
-        q.left[j] = length_of(v, q.length)
+        q.left[j] = norm2(v, q.length)
         if not sized:
             q.size[j] = q.left[j]
-        if normal(q.size[j]):
-            stretch(v, 1 / q.size[j], v, q.length)
-        q.left[j] = q.left[j] / q.size[j] if normal(q.size[j]) else 0
+        if is_normal(q.size[j]):
+            serial_scale(v, 1 / q.size[j], v, q.length)
+        q.left[j] = q.left[j] / q.size[j] if is_normal(q.size[j]) else 0
     while q.rank < min(q.count, q.length):
         best = q.rank
         for j in range(q.rank + 1, q.count):
@@ -131,6 +137,6 @@ cdef void spread_sizes(const QR* q, double* size) noexcept nogil:
     cdef double total
     for j in range(q.rank):
         v = q.vectors + j * q.length
-        sized_dot(v, size, q.length, &total)
+        dot_and_abs(v, size, q.length, &total)
         for i in range(q.length):
             size[i] = max(size[i], total * fabs(v[i]))

@@ -43,7 +43,7 @@ cdef inline bint factor_at(Reduced* r, double multiplier) noexcept nogil:
 
 
 cdef double normalize(double* x, Py_ssize_t k) noexcept nogil:
-    cdef double norm = root_of_dot(x, x, k)
+    cdef double norm = sqrt_dot(x, x, k)
     cdef Py_ssize_t i
     for i in range(k):
         x[i] /= norm
@@ -94,7 +94,7 @@ cdef double extreme_eigenvalue(Reduced* r, double* width) noexcept nogil:
 cdef double ritz_gap(const Reduced* r, double value) noexcept nogil:
     """To within a third, how far the next Ritz value lies from the extreme one."""
     cdef double sign = 1 if r.inverse else -1, pivot, edge
-    cdef double lo = DBL_EPSILON * peak_of(r.beta, r.k), hi = 4 * lo / DBL_EPSILON, middle
+    cdef double lo = DBL_EPSILON * max_abs(r.beta, r.k), hi = 4 * lo / DBL_EPSILON, middle
     cdef Py_ssize_t i, beyond
     for _ in range(7):
         middle = sqrt(lo) * sqrt(hi)
@@ -139,10 +139,10 @@ cdef void reach_target(Reduced* r, Target target, Root* root, double excess) noe
         miss = fabs(target.multiplier(root.norm) - root.multiplier)
     for _ in range(4):
         growth = iterate_reduced(r, r.w)
-        step = smaller_root(-short_dot(r.z, r.w, r.k) / ratio, 1 / ratio / ratio - 1)
+        step = smaller_root(-serial_dot(r.z, r.w, r.k) / ratio, 1 / ratio / ratio - 1)
         if fabs(step) / growth < miss:
             scale(r.z, 1 / ratio, r.z, r.k)
-            short_add(r.z, step, r.w, r.k)
+            serial_axpy(r.z, step, r.w, r.k)
             root.norm = target.norm(root.multiplier)
             return
 
@@ -173,7 +173,7 @@ cdef Root solve_secular(
         root.multiplier, root.norm = point, length * solve_reduced(r, r.z)
         memcpy(r.w, r.z, r.k * sizeof(double))
         root.rate = iterate_reduced(r, r.w)
-        root.rate *= short_dot(r.z, r.w, r.k)
+        root.rate *= serial_dot(r.z, r.w, r.k)
         if not (root.norm < 1e300 and 0 < root.rate < 1e300):
             # A pole at 0 lets the norm overflow there, even if the root is of modest size.
             if not 0 <= point < 1e200:

@@ -118,7 +118,7 @@ def unit_rows(Matrix S):
             for k in range(s.ptr[i], s.ptr[i + 1]):
                 val[k] = s.val[k] / most
             if s.ptr[i] < s.ptr[i + 1]:
-                square = wide_dot(&val[s.ptr[i]], &val[s.ptr[i]], s.ptr[i + 1] - s.ptr[i])
+                square = simd_dot(&val[s.ptr[i]], &val[s.ptr[i]], s.ptr[i + 1] - s.ptr[i])
             length[i] = sqrt(max(square, 1.0))
             square = 1 / length[i]
             for k in range(s.ptr[i], s.ptr[i + 1]):

@@ -40,7 +40,7 @@ cdef void direction_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) n
     if p.D:
         for i in range(lo, hi):
             p.Dd[i] = p.D[i] * p.d[i]
-    out.sum[0] = wide_dot(p.u + lo, p.d + lo, hi - lo)
+    out.sum[0] = simd_dot(p.u + lo, p.d + lo, hi - lo)
 
 
 cdef void curvature_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
@@ -52,14 +52,14 @@ cdef void curvature_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) n
     if p.D:
         for i in range(lo, hi):
             p.w[i] *= p.D[i]
-    out.sum[0] = wide_dot(p.w + lo, p.d + lo, hi - lo)
+    out.sum[0] = simd_dot(p.w + lo, p.d + lo, hi - lo)
 
 
 cdef void advance_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Descent* p = <const Descent*>job
-    wide_add(p.u + lo, p.alpha * p.unit, p.d + lo, hi - lo)
-    wide_add(p.r + lo, p.alpha, p.w + lo, hi - lo)
-    out.sum[0] = wide_dot(p.r + lo, p.r + lo, hi - lo)
+    simd_axpy(p.u + lo, p.alpha * p.unit, p.d + lo, hi - lo)
+    simd_axpy(p.r + lo, p.alpha, p.w + lo, hi - lo)
+    out.sum[0] = simd_dot(p.r + lo, p.r + lo, hi - lo)
 
 
 cdef void multiply_twice(const Rows* J, const double* x, double* y) noexcept nogil:
@@ -142,10 +142,10 @@ def truncated_descent(
         work += S.entries
         job.H = S if S.kind == SPARSE and not squared else NULL
     with nogil:
-        job.unit, ray.square = root_of_dot(&gradient[0], &gradient[0], n), dot(job.u, job.u, n)
-        if normal(job.unit):
+        job.unit, ray.square = sqrt_dot(&gradient[0], &gradient[0], n), dot(job.u, job.u, n)
+        if is_normal(job.unit):
             scale(job.r, 1 / job.unit, &gradient[0], n)
-        while normal(job.unit) and k < most and rr > tol * tol and not cut:
+        while is_normal(job.unit) and k < most and rr > tol * tol and not cut:
             dd = rr + job.beta * job.beta * dd
             length, k = sqrt(dd), k + 1
             # All three loops are cut alike, so that each thread keeps its own rows in cache.

@@ -89,7 +89,7 @@ cdef inline double in_units(double value, const Sums* sums) noexcept nogil:
 
 
 cdef inline double norm_in(const Court* court, const double* x) noexcept nogil:
-    return weigh(court.M, x, <double*>x if court.M.kind == IDENTITY else court.scratch)
+    return m_norm(court.M, x, <double*>x if court.M.kind == IDENTITY else court.scratch)
 
 
 cdef void violation_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
@@ -116,7 +116,7 @@ cdef void set_errors(
         drift = fabs(drift) - rounding * sums.size
         job.H, job.y = court.all_rows, NULL
         infeasibility = run(violation_task, job, job.H.count, job.H.entries).peak[0]
-        infeasibility *= sums.x_unit / root_of_dot(job.x, job.x, court.M.count)
+        infeasibility *= sums.x_unit / sqrt_dot(job.x, job.x, court.M.count)
         m.feasible = infeasibility <= court.infeasible
     m.optimality, m.error, m.loose_error = max(sums.relative, infeasibility), 0, 0
     if not m.feasible or (m.norm == 0 and sums.relative > 4 * rounding):
@@ -149,7 +149,7 @@ cdef Measure assess(
     cdef Measure m
     cdef Misfit misfit = Misfit(0, 0, 0)
     cdef Py_ssize_t n = court.M.count
-    m.norm, m.slack = root_of_dot(x, court.Mx, n) if court.Mx else norm_in(court, x), 0
+    m.norm, m.slack = sqrt_dot(x, court.Mx, n) if court.Mx else norm_in(court, x), 0
     if not court.goal.radius:
         multiplier = goal_multiplier(&court.goal, m.norm)
     elif m.norm == 0:

@@ -88,8 +88,8 @@ cdef struct Sums:
 
 cdef Sums sum_residual(Terms* job, double K_norm) noexcept nogil:
     cdef Py_ssize_t n = job.M.count
-    job.x_unit = max(peak_of(job.x, n), DBL_MIN)
-    job.r_unit = max(K_norm * job.x_unit + peak_of(job.c if job.c else job.Hx_size, n), DBL_MIN)
+    job.x_unit = max(max_abs(job.x, n), DBL_MIN)
+    job.r_unit = max(K_norm * job.x_unit + max_abs(job.c if job.c else job.Hx_size, n), DBL_MIN)
     job.K_unit = job.r_unit / job.x_unit
     cdef Totals t = run(residual_task, job, n, (job.H.entries if job.H else n) + 4 * n)
     cdef double relative = 0 if t.sum[3] == 0 else sqrt(t.sum[3] / t.sum[4])
@@ -134,7 +134,7 @@ cdef Misfit fit_gradient(
         e, terms = u + r[i], terms + fabs(r[i])
         sums.uu, sums.ru, sums.square = sums.uu + u * u, sums.ru + r[i] * u, sums.square + e * e
         if J.kind == DENSE:
-            sized_add(gradient, e, size, terms, J.val + i * J.width, J.width)
+            axpy_and_abs(gradient, e, size, terms, J.val + i * J.width, J.width)
             continue
         for k in range(J.ptr[i], J.ptr[i + 1]):
             gradient[J.col[k]] += J.val[k] * e

@@ -1,5 +1,7 @@
 # Vector operations. BLAS is avoided here: its threads would spin against OpenMP's.
 
+cdef double ONE = 1  # for arguments that are passed by address
+
 cdef struct Pair:
     const double* x
     double* y
@@ -7,7 +9,7 @@ cdef struct Pair:
     double b
 
 
-cdef inline double short_dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
+cdef inline double serial_dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
     # Four sums let the compiler vectorise without leave to reorder.
     cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
     cdef Py_ssize_t i
@@ -21,7 +23,7 @@ cdef inline double short_dot(const double* x, const double* y, Py_ssize_t n) noe
     return (s0 + s1) + (s2 + s3)
 
 
-cdef inline void short_add(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
+cdef inline void serial_axpy(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):
         y[i] += a * x[i]
@@ -29,7 +31,7 @@ cdef inline void short_add(double* y, double a, const double* x, Py_ssize_t n) n
 
 cdef void dot_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef Pair* p = <Pair*>job
-    out.sum[0] = short_dot(p.x + lo, p.y + lo, hi - lo)
+    out.sum[0] = serial_dot(p.x + lo, p.y + lo, hi - lo)
 
 
 cdef void scaled_dot_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
@@ -51,10 +53,10 @@ cdef void largest_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noe
     out.peak[0] = max(even, odd, fabs(x[hi - 1])) if poison == 0 else INFINITY
 
 
-cdef void add_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
+cdef void axpy_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef Pair* p = <Pair*>job
-    short_add(p.y + lo, p.a, p.x + lo, hi - lo)
-    out.sum[0] = short_dot(p.y + lo, p.y + lo, hi - lo)
+    serial_axpy(p.y + lo, p.a, p.x + lo, hi - lo)
+    out.sum[0] = serial_dot(p.y + lo, p.y + lo, hi - lo)
 
 
 cdef void scale_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
@@ -68,18 +70,18 @@ cdef void scale_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexc
 cdef double dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
     cdef Pair job = Pair(x, <double*>y, 1, 1)
     if n <= CHUNK:
-        return short_dot(x, y, n)
+        return serial_dot(x, y, n)
     return run(dot_task, &job, n, n).sum[0]
 
 
-cdef double peak_of(const double* x, Py_ssize_t n) noexcept nogil:
+cdef double max_abs(const double* x, Py_ssize_t n) noexcept nogil:
     return max(0.0, run(largest_task, <void*>x, n, n).peak[0])
 
 
-cdef double add(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
+cdef double axpy(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
     """y += a x; returns y'y."""
     cdef Pair job = Pair(x, y, a, 1)
-    return run(add_task, &job, n, n).sum[0]
+    return run(axpy_task, &job, n, n).sum[0]
 
 
 cdef void scale(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
@@ -87,52 +89,23 @@ cdef void scale(double* y, double a, const double* x, Py_ssize_t n) noexcept nog
     run(scale_task, &job, n, n)
 
 
+cdef inline bint is_normal(double value) noexcept nogil:
+    return DBL_MIN <= value <= DBL_MAX
+
+
 cdef inline bint safe_square(double square) noexcept nogil:
     return 1e-270 < square < 1e270
 
 
-cdef double root_of_dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
+cdef double sqrt_dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
     """sqrt(x'y), without overflow or underflow in between; inf if an entry is not finite."""
     cdef double square = dot(x, y, n)
     if safe_square(square):
         return sqrt(square)
-    cdef Pair job = Pair(x, <double*>y, peak_of(x, n), peak_of(y, n))
+    cdef Pair job = Pair(x, <double*>y, max_abs(x, n), max_abs(y, n))
     if not (isfinite(job.a) and isfinite(job.b)):
         return INFINITY
     if job.a == 0 or job.b == 0:
         return 0
     square = run(scaled_dot_task, &job, n, n).sum[0]
     return sqrt(max(square, 0.0)) * sqrt(job.a) * sqrt(job.b)
-
-
-cdef inline const double* start_of(const double[::1] x) noexcept nogil:
-    return &x[0] if x.shape[0] else NULL
-
-
-def inner(const double[::1] x, const double[::1] y):
-    """x'y."""
-    cdef double value
-    with nogil:
-        value = dot(start_of(x), start_of(y), x.shape[0])
-    return value
-
-
-def largest(const double[::1] x):
-    """The largest magnitude in x; inf if it holds a NaN."""
-    cdef double value
-    with nogil:
-        value = peak_of(start_of(x), x.shape[0])
-    return value
-
-
-cdef double* data_of(array) except? NULL:
-    """The numbers of a C-ordered array of doubles, which the caller keeps alive."""
-    cdef Py_buffer view
-    if array is None:
-        return NULL
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef bint doubles = view.itemsize == sizeof(double)
-    PyBuffer_Release(&view)
-    if not doubles:
-        raise TypeError("the kernels take doubles")
-    return <double*>view.buf

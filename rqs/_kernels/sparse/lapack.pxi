@@ -75,7 +75,7 @@ def band_solve(int width, double[::1] band, double[::1] b):
             for j in range(n):
                 column = &band[j * (width + 1)]
                 x[j] /= column[0]
-                short_add(x + j + 1, -x[j], column + 1, min(width, n - 1 - j))
+                serial_axpy(x + j + 1, -x[j], column + 1, min(width, n - 1 - j))
             for j in range(n - 1, -1, -1):
                 column = &band[j * (width + 1)]
-                x[j] = (x[j] - short_dot(column + 1, x + j + 1, min(width, n - 1 - j))) / column[0]
+                x[j] = (x[j] - serial_dot(column + 1, x + j + 1, min(width, n - 1 - j))) / column[0]

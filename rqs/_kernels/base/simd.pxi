@@ -1,12 +1,12 @@
 # The loops of simd.h, and small serial operations built on them.
 
-cdef extern from "_kernels/simd.h" nogil:
+cdef extern from "_kernels/base/simd.h" nogil:
     enum: SECTIONS "RQS_SECTIONS"
     Py_ssize_t padded "PADDED"(Py_ssize_t n)
-    double wide_dot "rqs_dot"(const double* x, const double* y, Py_ssize_t n)
-    double sized_dot "rqs_sized_dot"(const double* x, const double* y, Py_ssize_t n, double* size)
-    void wide_add "rqs_add"(double* y, double a, const double* x, Py_ssize_t n)
-    void sized_add "rqs_sized_add"(
+    double simd_dot "rqs_dot"(const double* x, const double* y, Py_ssize_t n)
+    double dot_and_abs "rqs_sized_dot"(const double* x, const double* y, Py_ssize_t n, double* size)
+    void simd_axpy "rqs_add"(double* y, double a, const double* x, Py_ssize_t n)
+    void axpy_and_abs "rqs_sized_add"(
         double* y, double a, double* size, double b, const double* x, Py_ssize_t n
     )
     double capped_sum "rqs_capped_sum"(
@@ -22,12 +22,12 @@ cdef extern from "_kernels/simd.h" nogil:
     )
 
 
-cdef inline double length_of(const double* x, Py_ssize_t n) noexcept nogil:
-    cdef double square = wide_dot(x, x, n)
-    return sqrt(square) if safe_square(square) else root_of_dot(x, x, n)
+cdef inline double norm2(const double* x, Py_ssize_t n) noexcept nogil:
+    cdef double square = simd_dot(x, x, n)
+    return sqrt(square) if safe_square(square) else sqrt_dot(x, x, n)
 
 
-cdef inline void stretch(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
+cdef inline void serial_scale(double* y, double a, const double* x, Py_ssize_t n) noexcept nogil:
     """y = a x"""
     cdef Py_ssize_t i
     for i in range(n):
@@ -35,7 +35,7 @@ cdef inline void stretch(double* y, double a, const double* x, Py_ssize_t n) noe
 
 
 cdef inline void reflect(double* x, double tau, const double* v, Py_ssize_t n) noexcept nogil:
-    wide_add(x, -tau * wide_dot(v, x, n), v, n)
+    simd_axpy(x, -tau * simd_dot(v, x, n), v, n)
 
 
 cdef void solve_upper(const double* R, Py_ssize_t n, Py_ssize_t ld, double* x) noexcept nogil:
@@ -44,7 +44,7 @@ cdef void solve_upper(const double* R, Py_ssize_t n, Py_ssize_t ld, double* x) n
     cdef const double* row
     for i in range(n - 1, -1, -1):
         row = R + i * ld + i
-        x[i] = (x[i] - wide_dot(row + 1, x + i + 1, n - i - 1)) / row[0]
+        x[i] = (x[i] - simd_dot(row + 1, x + i + 1, n - i - 1)) / row[0]
 
 
 cdef void solve_lower(const double* R, Py_ssize_t n, Py_ssize_t ld, double* x) noexcept nogil:
@@ -54,4 +54,8 @@ cdef void solve_lower(const double* R, Py_ssize_t n, Py_ssize_t ld, double* x) n
     for i in range(n):
         row = R + i * ld + i
         x[i] /= row[0]
-        wide_add(x + i + 1, -x[i], row + 1, n - i - 1)
+        simd_axpy(x + i + 1, -x[i], row + 1, n - i - 1)
+
+
+cdef inline bint all_finite(const double* x, Py_ssize_t n) noexcept nogil:
+    return isfinite(simd_dot(x, x, n)) or max_abs(x, n) < INFINITY

@@ -1,8 +1,5 @@
 # Checked copies of dense arrays, at a cost that matters beside a solve of order 4.
 
-cdef extern from "Python.h":
-    int try_buffer "PyObject_GetBuffer"(object data, Py_buffer* view, int flags)
-
 cpdef enum Symmetry:
     FINE
     FAR  # from symmetric; the symmetric part was taken
@@ -16,11 +13,6 @@ cdef enum:
 # Relative; finite differences in single precision stay below it.
 cdef double far_from_symmetric = 1e-4
 FAR_FROM_SYMMETRIC = far_from_symmetric
-cdef object ndarray = np.ndarray
-
-
-cdef inline bint all_finite(const double* x, Py_ssize_t n) noexcept nogil:
-    return isfinite(wide_dot(x, x, n)) or peak_of(x, n) < INFINITY
 
 
 cdef bint equals_transpose(const double* S, Py_ssize_t n) noexcept nogil:
@@ -55,7 +47,7 @@ cdef Symmetry copy_symmetric(
         return NOT_FINITE
     if (most_lower == 0) != (most_upper == 0):
         return ONLY_LOWER if most_lower else ONLY_UPPER
-    return FAR if gap and gap > far_from_symmetric * peak_of(S, n * n) else FINE
+    return FAR if gap and gap > far_from_symmetric * max_abs(S, n * n) else FINE
 
 
 cdef bint is_only_diagonal(const double* S, Py_ssize_t n) noexcept nogil:
@@ -74,26 +66,10 @@ cdef inline void take_diagonal(const double* S, Py_ssize_t n, double* out) noexc
         out[i] = S[i * n + i]
 
 
-cdef const double* plain_data(data, int dimensions, Py_ssize_t* shape) noexcept:
-    """The numbers of a C-ordered ndarray of doubles that is not empty; NULL for anything else."""
-    cdef Py_buffer view
-    cdef const double* start = NULL
-    if type(data) is not ndarray:
-        return NULL
-    if try_buffer(data, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT):
-        PyErr_Clear()
-        return NULL
-    if view.ndim == dimensions and view.len and strcmp(view.format, b"d") == 0:
-        start = <const double*>view.buf
-        shape[0], shape[1] = view.shape[0], view.shape[view.ndim - 1]
-    PyBuffer_Release(&view)
-    return start
-
-
 def plain_vector(data, Py_ssize_t n):
     """A copy, if this is a plain array of n finite numbers; else None."""
     cdef Py_ssize_t shape[2]
-    cdef const double* start = plain_data(data, 1, shape)
+    cdef const double* start = array_data(data, 1, shape)
     if start != NULL and shape[0] == n and all_finite(start, n):
         return data.copy()
 
@@ -101,7 +77,7 @@ def plain_vector(data, Py_ssize_t n):
 def plain_matrix(data):
     """A copy, if this is a plain, finite array of two dimensions; else None."""
     cdef Py_ssize_t shape[2]
-    cdef const double* start = plain_data(data, 2, shape)
+    cdef const double* start = array_data(data, 2, shape)
     if start != NULL and all_finite(start, shape[0] * shape[1]):
         return dense_matrix(shape[0], shape[1], data.flatten())
 
@@ -109,7 +85,7 @@ def plain_matrix(data):
 def plain_symmetric(data, int triangle):
     """The `Symmetry` of a plain square array, and a symmetric copy; for other data two None."""
     cdef Py_ssize_t shape[2]
-    cdef const double* start = plain_data(data, 2, shape)
+    cdef const double* start = array_data(data, 2, shape)
     cdef int symmetry
     if start == NULL or shape[0] != shape[1]:
         return None, None

@@ -1,0 +1,3 @@
+# What the other extension modules cimport.
+
+cpdef int threads() noexcept nogil

@@ -1,0 +1,34 @@
+# How many threads the kernels may use. Only `_core` includes this file, so that the setting exists
+# once; other modules cimport `threads` from there.
+
+cdef extern from "_kernels/base/openmp.h" nogil:
+    const bint RQS_OPENMP
+    int rqs_max_threads()
+
+cdef extern from *:
+    "static RQS_THREAD_LOCAL int rqs_workers = 0;"
+    int rqs_workers
+
+OPENMP = bool(RQS_OPENMP)
+cdef bint forked = False
+
+
+def set_workers(int workers):
+    """Limit the threads of the calling thread's kernels; 0 leaves it to OpenMP."""
+    global rqs_workers
+    rqs_workers = workers
+
+
+def stay_serial():
+    """Use one thread from now on: a forked child waits for ever on its parent's pool."""
+    global forked
+    forked = True
+
+
+cpdef int threads() noexcept nogil:
+    """The number of threads that a long loop would use now."""
+    if forked:
+        return 1
+    if 0 < rqs_workers < rqs_max_threads():
+        return rqs_workers
+    return rqs_max_threads()
