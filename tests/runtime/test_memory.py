@@ -34,8 +34,26 @@ MACHINE = {"proc/self/status": "VmSize: 1 kB\n", "proc/meminfo": "MemAvailable: 
             },
             530,
         ),
+        (
+            "0::/\n",
+            {
+                "memory.max": "900",
+                "memory.current": "890",
+                "memory.stat": "file 750\nshmem 80\ninactive_file 70\nactive_file 600\n",
+            },
+            680,
+        ),
+        (
+            "4:memory:/\n",
+            {
+                "memory/memory.limit_in_bytes": "700",
+                "memory/memory.usage_in_bytes": "690",
+                "memory/memory.stat": "active_file 1\ntotal_active_file 500\n",
+            },
+            510,
+        ),
     ],
-    ids=["no limit", "other processes", "a parent", "version 1"],
+    ids=["no limit", "other processes", "a parent", "version 1", "cache", "cache, version 1"],
 )
 def test_cgroups(groups, files, expected, tmp_path):
     files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
@@ -43,6 +61,20 @@ def test_cgroups(groups, files, expected, tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert headroom(tmp_path) == expected
+
+
+@cases.limits_memory
+def test_a_process_name_that_is_cut_within_a_character(tmp_path):
+    script = """
+        import resource
+        from rqs._runtime import headroom
+        with open("/proc/self/comm", "wb") as name:
+            name.write("\\u043e\\u043f".encode() * 5)  # of which Linux keeps 15 bytes
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 100 * 2**20, -1))
+        print(round(headroom() / 2**20, -1))
+    """
+    assert cases.run_script(script, tmp_path) == "100.0\n"
 
 
 @cases.limits_memory
