@@ -59,9 +59,10 @@ def run_galahad(name: str) -> dict[str, float]:
     return {"seconds": min(times), "factorizations": count, "fun": fun}
 
 
-def galahad_in_a_process(name: str) -> dict[str, float] | None:
+def in_a_process(*arguments: str) -> dict[str, float] | None:
+    """The line of JSON that a script prints, or None if it takes over LIMIT seconds."""
     environment = os.environ | {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}
-    command = [sys.executable, __file__, name]
+    command = [sys.executable, *arguments]
     try:
         done = subprocess.run(
             command, env=environment, timeout=LIMIT, stdout=subprocess.PIPE, check=True, text=True
@@ -96,7 +97,7 @@ def main() -> None:
         result = problem.solve()
         ours = min(timeit.repeat(problem.solve, number=1, repeat=3 + int(0.3 / result.time)))
         line = f"{name:22} rqs {1e3 * ours:9.3f} ms ({result.factorizations})"
-        if (peer := galahad_in_a_process(name)) is None:
+        if (peer := in_a_process(__file__, name)) is None:
             line += f", GALAHAD over {LIMIT:.0f} s"
         else:
             line += f", GALAHAD {1e3 * peer['seconds']:10.3f} ms ({peer['factorizations']})"

@@ -1,4 +1,6 @@
-"""Prints the ratios in doc/performance.rst: python figures.py [steps|stack|jacobians|workloads]
+"""Prints the ratios in doc/performance.rst.
+
+    python benchmarks/figures.py [steps|stack|jacobian_stack|jacobians|workloads ...]
 
 `steps` is meant for one thread: set OMP_NUM_THREADS=1.
 """
@@ -16,8 +18,10 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dposv
 from suite import steps as cases
 from suite.paths import DENSE, by_eigenvectors, path
-from suite.problems import Problem
+from suite.problems import Problem, noise
 from suite.workloads import SPARSE, workload
+
+import rqs
 
 
 def fastest(call: Callable[[], object]) -> float:
@@ -65,6 +69,15 @@ def stack() -> None:
     one, two = (fastest(partial(cases.trust_region, H, c, 1.0, workers=count)) for count in (1, 2))
     loop = each(cases.trust_region, [(*data, 1.0) for data in zip(H, c, strict=True)])
     print(f"loop {loop:.3f} s, one thread {one:.3f} s, two threads {two:.3f} s")
+
+
+def jacobian_stack() -> None:
+    """Members so large that the BLAS would use threads of its own."""
+    values = noise(200, 400, 51)
+    J, r = values[..., 1:].copy(), values[..., 0].copy()
+    solve = partial(rqs.minimize_trust_region_least_squares, J, r, 0.1)
+    one, two = (fastest(partial(solve, workers=count)) for count in (1, 2))
+    print(f"one thread {one:.3f} s, two threads {two:.3f} s: {one / two:.2f} times as fast")
 
 
 def jacobians() -> None:
@@ -118,6 +131,6 @@ def workloads() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steps, stack, jacobians, workloads)}
+    parts = {part.__name__: part for part in (steps, stack, jacobian_stack, jacobians, workloads)}
     for wanted in sys.argv[1:] or parts:
         parts[wanted]()

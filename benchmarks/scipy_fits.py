@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import Any
 
 import scipy.optimize
-from scipy_methods import best_time, print_table
 from suite.fits import FITS, Arguments
+from suite.report import best_time, print_table
 
 import rqs.optimize
 
