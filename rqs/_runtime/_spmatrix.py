@@ -26,5 +26,5 @@ def allow_spmatrix() -> None:
     `catch_warnings` is not thread-safe, and a filter set once would be lost inside the user's.
     """
     if _DEPRECATED:
-        message, modules = r"(?s).*(csc_matrix|spmatrix)", r"rqs\._(linear|problem)\."
+        message, modules = r"(?s).*(csc_matrix|spmatrix)", r"rqs\._"
         warnings.filterwarnings("ignore", message, DeprecationWarning, modules)
