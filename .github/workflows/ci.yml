@@ -28,6 +28,21 @@ jobs:
         uses: ilammy/msvc-dev-cmd@v1
       - run: python dev.py test
 
+  installed:
+    strategy:
+      fail-fast: false
+      matrix:
+        leg: [newest, wheel, oldest]
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - if: matrix.leg == 'newest'
+        uses: mamba-org/setup-micromamba@v2
+      - run: bash .ci/run ${{ matrix.leg }}
+
   lint:
     runs-on: ubuntu-latest
     steps:
@@ -37,7 +52,7 @@ jobs:
           python-version: "3.11"
       - run: pip install ".[lint,doc]"
       - run: ruff check && ruff format --check && mypy
-      - run: cython-lint rqs/_core.pyx rqs/_kernels/*.pxi rqs/_kernels/dense/*.pxi
+      - run: cython-lint rqs/*.pyx rqs/*.pxd rqs/_kernels/*/*.pxi
       - run: python tests/support/check_imports.py
       - run: sphinx-build -W -b html doc doc/_build && sphinx-build -W -b doctest doc doc/_build
 
