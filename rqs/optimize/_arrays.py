@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from ._rough import largest
+from ._vectors import largest
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -20,6 +20,8 @@ _DOUBLE = np.dtype(float)
 
 class NotFinite(np.linalg.LinAlgError):
     """A derivative holds NaN or inf. SciPy's trust-region driver gives this class status 3."""
+
+    gradient: Vector | None = None  # at that point, if it was computed
 
 
 def real(name: str, data: Any) -> Vector:

@@ -1,36 +1,32 @@
-"""Where x may lie: anywhere, or in a box."""
+"""The feasible set of a run whose iterates are all feasible."""
 
-import math
 from typing import Any
 
-import numpy as np
-from scipy.optimize import Bounds
-
-from ._arrays import EPS, Mask, Vector, real
-from ._rough import displaced
+from ._arrays import Mask, Vector
+from ._vectors import displaced
 
 
 class Region:
-    """All of space. Subclasses add bounds or equalities."""
+    """All of space. The subclasses in ``_constraints`` add bounds, or linear equalities."""
 
     lower: Any = None
     upper: Any = None
     A: Any = None
 
-    def start(self, x0: Vector) -> Vector:
-        """The point nearest to x0."""
-        return x0
+    def nearest(self, x: Vector) -> Vector:
+        """The feasible point nearest to x."""
+        return x
 
     def displaced(self, x: Vector, s: Vector) -> Vector | None:
-        """x + s without the rounding that would carry it outside; None if that is x."""
+        """x + s, without any rounding error that would make it infeasible; None if that is x."""
         return displaced(x, s)
 
     def tangent(self, g: Vector) -> Vector:
-        """The gradient along the equalities."""
+        """The gradient, projected on the null space of the equalities."""
         return g
 
     def projected(self, x: Vector, g: Vector) -> Vector:
-        """The gradient without the entries that press x against a bound."""
+        """The gradient, with zeros where descent would cross a bound on which x lies."""
         return g
 
     def free(self, x: Vector) -> Mask | None:
@@ -38,76 +34,5 @@ class Region:
         return None
 
     def fields(self, x: Vector, g: Vector) -> dict[str, Any]:
-        """What a result says about the region."""
+        """What a result says about the constraints."""
         return {}
-
-
-class Box(Region):
-    def __init__(self, lower: Vector, upper: Vector) -> None:
-        self.lower, self.upper = lower, upper
-        self._touch: Any = 0.0
-
-    def start(self, x0: Vector) -> Vector:
-        x = clip(x0, self.lower, self.upper)
-        self._touch = EPS * abs(x)  # a bound on which f is singular can only be approached
-        return x
-
-    def displaced(self, x: Vector, s: Vector) -> Vector | None:
-        moved = clip(x + s, self.lower, self.upper)
-        # x + (lower - x) need not round to lower.
-        np.copyto(moved, self.lower, where=s <= self.lower - x)
-        np.copyto(moved, self.upper, where=s >= self.upper - x)
-        return moved if (moved != x).any() else None
-
-    def projected(self, x: Vector, g: Vector) -> Vector:
-        # Cutting g to the distance from the bound would let any point of a small box pass.
-        distance = np.where(g > 0, x - self.lower, self.upper - x)
-        return np.where(distance <= self._touch + 8 * EPS * abs(x), 0.0, g)
-
-    def free(self, x: Vector) -> Mask:
-        return np.asarray((self.lower < x) & (x < self.upper))
-
-    def fields(self, x: Vector, g: Vector) -> dict[str, Any]:
-        low, high = x == self.lower, x == self.upper
-        # A fixed variable is held by the bound that it presses on.
-        return {"active_mask": np.where(low & (~high | (g >= 0)), -1, high.astype(int))}
-
-
-def clip(x: Vector, lower: Vector, upper: Vector) -> Vector:
-    return np.minimum(np.maximum(x, lower), upper)
-
-
-def from_pairs(bounds: Any, n: int) -> Region:
-    """Bounds as `scipy.optimize.minimize` takes them."""
-    if bounds is None:
-        return Region()
-    if isinstance(bounds, Bounds):
-        return between(bounds.lb, bounds.ub, n)
-    try:
-        pairs = [(_limit(lower, -math.inf), _limit(upper, math.inf)) for lower, upper in bounds]
-    except (TypeError, ValueError):
-        raise ValueError("bounds must be a Bounds, or a (lower, upper) pair for each x") from None
-    return between([pair[0] for pair in pairs], [pair[1] for pair in pairs], n)
-
-
-def between(lower: Any, upper: Any, n: int) -> Region:
-    """Each side has one entry for each variable, or one for all."""
-    lower, upper = _side(lower, -math.inf, n), _side(upper, math.inf, n)
-    wrong = ~((lower <= upper) & (lower < math.inf) & (upper > -math.inf))
-    if wrong.any():
-        i = int(wrong.argmax())
-        raise ValueError(f"the bounds of x[{i}] hold no number: {lower[i]} to {upper[i]}")
-    return Box(lower, upper) if np.isfinite([lower, upper]).any() else Region()
-
-
-def _limit(value: Any, default: float) -> float:
-    return default if value is None else float(real("a bound", value).item())
-
-
-def _side(values: Any, default: float, n: int) -> Vector:
-    if np.asarray(values).dtype == object:
-        values = [_limit(value, default) for value in np.ravel(values)]
-    side = real("bounds", values)
-    if side.shape not in ((), (1,), (n,)):
-        raise ValueError(f"the bounds have shape {side.shape}, but x0 has {n} entries")
-    return np.full(n, side)

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rqs.optimize._differences import Differences
+from rqs.optimize._evaluation._differences import Differences
 
 T = np.linspace(0.1, 2, 7)
 TOLERANCE = {"2-point": 5e-6, "3-point": 1e-7, "cs": 1e-13}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import least_squares
 
-from rqs.optimize._losses import Loss
+from rqs.optimize._evaluation._losses import Loss
 
 
 def cube_root(z):

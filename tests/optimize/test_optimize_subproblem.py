@@ -11,7 +11,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess, rosen_hess_prod
 from scipy.optimize._trustregion import _minimize_trust_region
 
 from rqs.optimize import TrustRegionSubproblem
-from rqs.optimize._pattern import Pattern
+from rqs.optimize._steps._pattern import Pattern
 
 
 def drive(fun, x0, **keywords):

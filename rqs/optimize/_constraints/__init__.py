@@ -1,0 +1,1 @@
+"""The caller's bounds and constraints, read and checked."""

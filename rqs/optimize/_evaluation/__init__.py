@@ -1,0 +1,1 @@
+"""The caller's functions, with the losses, differences and quasi-Newton updates around them."""

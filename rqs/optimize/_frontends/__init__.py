@@ -1,0 +1,1 @@
+"""The public functions: their arguments, their results, and what they print."""

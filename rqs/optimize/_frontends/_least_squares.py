@@ -1,0 +1,194 @@
+"""The drop-in for `scipy.optimize.least_squares`."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import OptimizeResult
+
+from .. import _arrays
+from .._constraints import _equalities
+from .._contracts import LimitUpdate
+from .._evaluation._differences import Differences
+from .._evaluation._evaluator import FeasibleEvaluator
+from .._evaluation._losses import Loss
+from .._evaluation._residuals import Residuals, bind
+from .._loop._acceptance import RatioTest
+from .._loop._fit_termination import FitTest, first_length
+from .._loop._limits import RadiusUpdate, WeightUpdate
+from .._loop._outer import OuterLoop
+from .._region import Region
+from .._steps._bounded import step_solver
+from .._steps._forcing import GaussNewtonForcing
+from .._steps._gauss_newton import GaussNewtonModel
+from .._steps._norm import StepNorm
+from . import _callback, _fit_arguments
+from ._feasible_start import feasible_start
+from ._fit_report import FitReport
+from ._settings import require
+
+_ETA = 1e-4  # MINPACK's least ratio for an accepted step
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    x0: Any,
+    jac: Any = "2-point",
+    bounds: Any = (-math.inf, math.inf),
+    method: str = "trf",
+    ftol: float | None = 1e-8,
+    xtol: float | None = 1e-8,
+    gtol: float | None = 1e-8,
+    x_scale: Any = None,
+    loss: Any = "linear",
+    f_scale: float = 1.0,
+    diff_step: Any = None,
+    tr_solver: str | None = None,
+    tr_options: dict[str, Any] | None = None,
+    jac_sparsity: Any = None,
+    max_nfev: int | None = None,
+    verbose: int = 0,
+    args: Any = (),
+    kwargs: dict[str, Any] | None = None,
+    callback: Callable[..., object] | None = None,
+    workers: Any = None,
+    *,
+    constraints: Any = None,
+) -> OptimizeResult:
+    """Solve a nonlinear least-squares problem, with bounds or linear equalities.
+
+    A drop-in for `scipy.optimize.least_squares`, whose arguments, result and status numbers it
+    shares. It minimises ``sum(rho(r**2)) / 2`` for ``r = fun(x)`` by Gauss-Newton steps in a trust
+    region, which are exact for a sparse Jacobian too.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args, **kwargs)`` returns the residuals. NaN or inf rejects a step, and at `x0`
+        raises `ValueError`.
+    x0 : array_like, shape (n,), or float
+        The start. It must be within the bounds.
+    jac : callable or {"2-point", "3-point", "cs"}
+        A callable returns a dense array, a sparse one or a `LinearOperator`.
+    bounds : Bounds or (lower, upper)
+        Each side is a number or has n entries. Equal bounds fix a variable. `fun` is evaluated on
+        the bounds, but never beyond them.
+    method : {"trf", "dogbox", "lm", "arc"}
+        The first three all run the same trust-region method, but "lm" gives `gtol` MINPACK's
+        meaning: a bound on the cosine between r and each column of the Jacobian. "arc" is
+        adaptive cubic regularisation.
+    ftol, xtol, gtol : float or None
+        The fit ends when a step changes the cost by less than ``ftol * cost``, or is shorter than
+        ``xtol * (xtol + norm(x))``, or when no entry of the projected gradient reaches `gtol`.
+        None switches a test off. Each must be confirmed by a test that has no units.
+    x_scale : array_like or "jac", optional
+        The natural size of each variable. By default, as with "jac", it follows the columns of
+        the Jacobian; for a `LinearOperator` it is then 1.
+    loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable
+        rho. A callable takes ``z = r**2`` and returns rho and two derivatives, with shape (3, m).
+    f_scale : float
+        The size of residual at which `loss` sets in.
+    diff_step : float or array_like, optional
+        The step of differences, relative to x. By default it is suited to each variable.
+    tr_solver : {None, "exact", "lsmr"}
+        A large sparse Jacobian gets truncated Krylov steps while they cost less than exact ones,
+        unless this is "exact".
+    tr_options : dict, optional
+        SciPy's keys are accepted, and have no effect.
+    jac_sparsity : array_like or sparse array, shape (m, n), optional
+        Where the Jacobian may be nonzero. Differences are then grouped, and it is kept sparse.
+    max_nfev : int, default ``100 * n``
+        The most evaluations, those for differences apart.
+    verbose : {0, 1, 2}
+        1 prints a report at the end, and 2 also a line for each iteration.
+    args, kwargs : tuple and dict
+        Passed on to `fun` and `jac`.
+    callback : callable, optional
+        ``callback(x)`` or ``callback(intermediate_result)``, called after each accepted step. The
+        latter has `x`, `fun`, `cost`, `optimality`, `nit` and `nfev`. It may raise `StopIteration`.
+    workers : map-like callable or int, optional
+        Evaluates differences in parallel.
+    constraints : LinearConstraint or list of them, optional
+        Equalities, as for `trust_region`. They cannot go with finite bounds.
+
+    Returns
+    -------
+    OptimizeResult
+        With `x`, `cost`, `fun`, `jac`, `grad`, `optimality`, `active_mask`, `nfev`, `njev`,
+        `status`, `message` and `success` as in SciPy. With constraints, also `constr_violation`
+        and the multipliers `y`.
+
+        `status` is 1, 2, 3 or 4 if `gtol`, `ftol`, `xtol` or the last two ended the fit, 0 for
+        `max_nfev`, and -2 if the callback stopped it. It is -3, which SciPy does not have, if no
+        step makes progress from a point that is not stationary.
+
+    See Also
+    --------
+    trust_region
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rqs.optimize import least_squares
+    >>> t = np.linspace(0, 4, 9)
+    >>> y = 3 * np.exp(-0.5 * t)
+    >>> fit = least_squares(lambda b: b[0] * np.exp(-b[1] * t) - y, [1, 1], bounds=(0, np.inf))
+    >>> fit.success, fit.x.round(6)
+    (True, array([3. , 0.5]))
+    """
+    _fit_arguments.choice("method", method, ("trf", "dogbox", "lm", "arc"))
+    _fit_arguments.choice("tr_solver", tr_solver, (None, "exact", "lsmr"))
+    _fit_arguments.choice("verbose", verbose, (0, 1, 2))
+    _fit_arguments.check_tr_options(tr_options, tr_solver)
+    if not callable(jac):
+        _fit_arguments.choice("jac", jac, ("2-point", "3-point", "cs"))
+    if np.iscomplexobj(x0):
+        raise ValueError("x0 must be real")
+    x0 = _arrays.start(x0)
+    n = len(x0)
+    region = _equalities.read(constraints, _fit_arguments.box(bounds, x0), n)
+    f_tol, x_tol, g_tol = _fit_arguments.tolerances(ftol, xtol, gtol)
+    metric = _fit_arguments.metric(x_scale, n)
+    most = (
+        100 * n if max_nfev is None else require("max_nfev", max_nfev, lambda v: v > 0, "positive")
+    )
+    differences = functools.partial(
+        Differences,
+        n,
+        lower=region.lower,
+        upper=region.upper,
+        sparsity=jac_sparsity,
+        relative_step=diff_step,
+        workers=workers,
+    )
+    robust = Loss(loss, f_scale)
+    fun, jac = bind(fun, args, kwargs), bind(jac, args, kwargs)
+    residuals = Residuals(fun, jac, differences, robust, isinstance(x_scale, str))
+    report = FitReport(residuals, verbose, _callback.listener(callback))
+
+    def make_loop(region: Region) -> OuterLoop:
+        model = GaussNewtonModel(metric or StepNorm(), region.A, metric is None)
+        forcing = None if tr_solver == "exact" else GaussNewtonForcing(f_tol, x_tol)
+        length = functools.partial(first_length, model)
+        limits: LimitUpdate = RadiusUpdate(length, math.inf)
+        if method == "arc":
+            limits = WeightUpdate(3.0, None, length, math.inf)
+        return OuterLoop(
+            FeasibleEvaluator(residuals, region),
+            step_solver(region, model, forcing, g_tol, None),
+            RatioTest(model, region, _ETA, g_tol),
+            limits,
+            FitTest(residuals, f_tol, x_tol, g_tol, most, method == "lm", region.A is not None),
+        )
+
+    start = feasible_start(residuals, region, x0, make_loop)
+    if not math.isfinite(start.f):
+        raise ValueError("Residuals are not finite in the initial point.")
+    ending, state = make_loop(region).minimize(start, report.iteration)
+    result = report.result(ending, state, region, robust, isinstance(jac_sparsity, sp.spmatrix))
+    if method == "lm" and not callable(jac):
+        result.njev = None
+    return result

@@ -1,0 +1,155 @@
+"""Sets up the loop for a general function, and reports on it as `scipy.optimize.minimize` does."""
+
+from collections.abc import Callable
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from .. import _arrays
+from .._arrays import Vector
+from .._constraints import _bounds, _equalities
+from .._contracts import Ending, LimitUpdate, Reason, Snapshot
+from .._evaluation._evaluator import FeasibleEvaluator
+from .._evaluation._objective import Objective
+from .._loop._acceptance import RatioTest
+from .._loop._limits import FirstLength
+from .._loop._outer import OuterLoop
+from .._loop._termination import MinimumTest
+from .._region import Region
+from .._steps._bounded import step_solver
+from .._steps._forcing import NewtonForcing
+from .._steps._model import QuadraticModel
+from .._steps._newton import NewtonModel
+from .._steps._norm import StepNorm
+from . import _callback, _settings
+from ._feasible_start import feasible_start
+from ._inverse import InverseHessian
+from ._settings import MinimizeOptions
+
+_ENDINGS = {  # numbered as in "trust-exact"
+    Reason.GTOL: (0, "Optimization terminated successfully."),
+    Reason.FTOL: (0, "The change in f is below ftol."),
+    Reason.XTOL: (0, "The step is below xtol."),
+    Reason.LIMIT: (1, "Maximum number of iterations has been exceeded."),
+    Reason.STALLED: (
+        2,
+        "No step makes progress. Either gtol is below the rounding error of the gradient, the "
+        "derivatives are wrong, or the function is not smooth or not bounded below.",
+    ),
+    Reason.STOPPED: (99, "`callback` raised `StopIteration`."),
+}
+
+
+def minimize(
+    functions: tuple[Any, Any, Any, Any],
+    x0: Any,
+    args: Any,
+    bounds: Any,
+    constraints: Any,
+    callback: Any,
+    options: dict[str, Any],
+    make_limits: Callable[[FirstLength, float], LimitUpdate],
+) -> OptimizeResult:
+    """`functions` are fun, jac, hess and hessp."""
+    x0 = _arrays.start(x0)
+    n = len(x0)
+    settings = _settings.read(options, n)
+    region = _equalities.read(constraints, _bounds.from_pairs(bounds, x0), n)
+    metric, gtol, radius = (
+        StepNorm.read(settings.M, n),
+        settings.gtol,
+        settings.initial_trust_radius,
+    )
+    objective = Objective(
+        functions, args, region, n, settings.hess_sparsity, settings.finite_diff_rel_step
+    )
+    listener = _callback.listener(callback)
+
+    def new_parts() -> tuple[QuadraticModel, LimitUpdate]:
+        return NewtonModel(metric, region.A), make_limits(
+            lambda _: radius, settings.max_trust_radius
+        )
+
+    def make_loop(region: Region, model: QuadraticModel, limits: LimitUpdate) -> OuterLoop:
+        forcing = NewtonForcing(gtol) if settings.inexact else None
+        steps = step_solver(region, model, forcing, gtol, settings.subproblem_maxiter)
+        return OuterLoop(
+            FeasibleEvaluator(objective, region),
+            steps,
+            RatioTest(model, region, settings.eta, gtol),
+            limits,
+            MinimumTest(
+                objective, steps, gtol, settings.ftol, settings.xtol, settings.maxiter, radius
+            ),
+        )
+
+    start = feasible_start(objective, region, x0, lambda plane: make_loop(plane, *new_parts()))
+    model, limits = new_parts()
+    report = MinimizeReport(objective, limits, settings, listener)
+    ending, state = make_loop(region, model, limits).minimize(start, report.iteration)
+    return report.result(ending, state, region, model)
+
+
+class MinimizeReport:
+    """What is printed, what the callback is told, and the result."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        limits: LimitUpdate,
+        settings: MinimizeOptions,
+        listener: _callback.Listener | None,
+    ) -> None:
+        self._objective, self._limits = objective, limits
+        self._settings, self._listener = settings, listener
+        self._points: list[Vector] = []
+
+    def iteration(self, state: Snapshot) -> Ending | None:
+        if self._settings.disp:
+            _print(state)
+        if self._settings.return_all:
+            self._points.append(state.iterate.x.copy())
+        if self._listener is None or state.trial is None:
+            return None
+        fields = self._fields(state)
+        if not _arrays.is_operator(H := state.iterate.H):
+            H = H.copy()
+        fields.update(self._limits.fields(), hess=H, ratio=state.trial.ratio)
+        return Ending(Reason.STOPPED) if self._listener(fields) else None
+
+    def result(
+        self, ending: Ending, state: Snapshot, region: Region, model: QuadraticModel
+    ) -> OptimizeResult:
+        status, message = _ENDINGS.get(ending.reason, (3, ending.detail))
+        if ending.reason is Reason.UNCHECKED:
+            message = f"A tolerance is met, but {ending.detail}"
+        if self._settings.disp:
+            print(message)
+        point, objective = state.iterate, self._objective
+        result = OptimizeResult(message=message, success=status == 0, status=status)
+        # Our own operators hold closures, and a result should survive pickling.
+        H = objective.given_operator if _arrays.is_operator(point.H) else point.H
+        result.update(self._fields(state), hess=H, hess_inv=None)
+        if point.H is not None:
+            result.hess_inv = InverseHessian(point.H, region.A, region.free(point.x), len(point.x))
+        result.update(njev=objective.njev, nhev=objective.nhev)
+        result.update(factorizations=model.factorizations, analyses=model.analyses)
+        result.update(region.fields(point.x, point.g))
+        if self._settings.return_all:
+            result.allvecs = self._points or [point.x.copy()]
+        return result
+
+    def _fields(self, state: Snapshot) -> OptimizeResult:
+        point = state.iterate
+        fields = OptimizeResult(x=point.x.copy(), fun=point.f, jac=point.g.copy())
+        fields.update(optimality=point.optimality, nit=state.nit, nfev=self._objective.nfev)
+        return fields
+
+
+def _print(state: Snapshot) -> None:
+    line = f"{state.nit:5d} {state.iterate.f:16.8e} {state.iterate.optimality:10.2e}"
+    if (trial := state.trial) is None:
+        print(f"{'nit':>5} {'fun':>16} {'gradient':>10} {'step':>10} {'ratio':>10}\n{line}")
+    else:
+        note = "" if trial.accepted else "  rejected"
+        print(f"{line} {trial.step.norm:10.2e} {trial.ratio:10.2e}{note}", flush=True)

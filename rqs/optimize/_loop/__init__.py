@@ -1,0 +1,1 @@
+"""The outer loop, with its acceptance test, its radius and weight, and its termination tests."""

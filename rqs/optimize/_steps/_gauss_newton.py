@@ -1,0 +1,93 @@
+"""The model of a sum of squares."""
+
+from typing import Any
+
+import numpy as np
+
+from ... import Solver
+from .._arrays import Mask, Vector, is_operator
+from .._contracts import Limit, Step
+from .._evaluation._jacobian_products import JacobianProducts
+from .._evaluation._residuals import Linearization
+from .._vectors import dot
+from ._costs import equivalent_products
+from ._model import QuadraticModel
+from ._norm import StepNorm
+from ._truncated_cg import KernelHessian
+from ._tuning import SMALL, TIGHTEST_TOL
+
+
+class GaussNewtonModel(QuadraticModel):
+    """||Js + r||^2 / 2 - ||r||^2 / 2. With `adaptive`, a step is measured by J's columns."""
+
+    def __init__(self, metric: StepNorm, A: Any, adaptive: bool) -> None:
+        super().__init__(metric, A)
+        self._adaptive = adaptive
+        self._columns: Any = None
+        self._solver: Any = None
+        self._face: bytes | None = None  # the columns that the solver was made for
+        self._stale = True
+        self._kernel_hessian: KernelHessian | None = None
+
+    def move(self, H: Linearization, g: Vector) -> None:
+        self.matrix, self.c, self.g = H.J, H.r, g
+        self._stale, self._kernel_hessian = True, None
+        if self._adaptive and H.columns is not None:
+            # The largest so far (Moré, 1978), or a variable whose effect fades would run away.
+            if self._columns is None:
+                self._columns = np.where(H.columns > 0, H.columns, 1.0)
+            self._columns = np.maximum(self._columns, H.columns)
+            self.metric = StepNorm(self._columns * self._columns)
+
+    def times(self, s: Vector) -> Vector:
+        product: Vector = self.matrix.T @ (self.matrix @ s)
+        return product
+
+    def curvature(self, s: Vector) -> float:
+        image = self.matrix @ s
+        return dot(image, image)
+
+    def kernel_hessian(self) -> KernelHessian:
+        if self._kernel_hessian is None:
+            products = is_operator(self.matrix)
+            self._kernel_hessian = (
+                KernelHessian(self.times) if products else KernelHessian(self.matrix, squared=True)
+            )
+        return self._kernel_hessian
+
+    def budget(self) -> int:
+        J, n = self.matrix, len(self.g)
+        if n <= SMALL or isinstance(J, np.ndarray):
+            return 0
+        return 2 * n if is_operator(J) else equivalent_products(n, 2 * J.nnz, self._exact_cost)
+
+    def exact(
+        self, limit: Limit, tol: float | None, most: int | None, free: Mask | None, c: Vector
+    ) -> Step:
+        self._load(free)
+        # An exact step may end the fit, so it is never loose. But the last digits are dear if J is
+        # large and nearly singular, as it is from differences when some directions change nothing.
+        options = {"tol": TIGHTEST_TOL} if self.budget() else {}
+        result = self._run(self._solver, c, limit, options)
+        x = result["x"]
+        if free is not None:
+            x = np.zeros(len(free))
+            x[free] = result["x"]
+        return self._step(result, x, result["decrease"], limit)
+
+    def _load(self, free: Mask | None) -> None:
+        """Fixed variables are left out. Zeros in their place would cost J its full rank."""
+        face = b"" if free is None else free.tobytes()
+        if face == self._face and not self._stale:
+            return
+        J, M = self.matrix, self.metric.M
+        if free is not None:
+            J = JacobianProducts(J, columns=free) if is_operator(J) else J[:, free]
+            M = None if M is None else M[free]
+        if face != self._face:
+            self._solver = Solver.from_jacobian(J, M, self.A)
+        elif self._adaptive:
+            self._solver.update(J=J, M=M)
+        else:
+            self._solver.update(J=J)
+        self._face, self._stale = face, False

@@ -1,0 +1,96 @@
+"""The quadratic model m(s) = g's + s'Hs/2, as the step solvers use it."""
+
+import abc
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import Result, Solver
+from .._arrays import Mask, Vector
+from .._contracts import Limit, NoStep, Step
+from .._vectors import dot
+from ._costs import exact_step_cost
+from ._norm import StepNorm
+from ._truncated_cg import KernelHessian
+from ._tuning import NEGLIGIBLE_WEIGHT
+
+
+class NegativeCurvature(NamedTuple):
+    """The minimiser of s'Hs/2 in the unit ball. It is 0 if H is semidefinite."""
+
+    x: Vector
+    decrease: float = 0.0  # -s'Hs/2
+    rounding: float = 0.0  # a decrease up to this may be due to rounding in H
+    trouble: str | None = None  # why the solve failed, if it did
+
+
+class QuadraticModel(abc.ABC):
+    """The model on the null space of A. `matrix` and `c` define it: H and g, or J and r."""
+
+    matrix: Any
+    c: Vector
+    g: Vector
+
+    def __init__(self, metric: StepNorm, A: Any = None) -> None:
+        self.metric, self.A = metric, A
+        self.factorizations = self.analyses = 0
+        self._exact_cost: float | None = None
+
+    @abc.abstractmethod
+    def move(self, H: Any, g: Vector) -> None:
+        """Go to a new point, with H as the `Iterate` holds it."""
+
+    @abc.abstractmethod
+    def times(self, s: Vector) -> Vector:
+        """Hs."""
+
+    @abc.abstractmethod
+    def curvature(self, s: Vector) -> float:
+        """s'Hs."""
+
+    @abc.abstractmethod
+    def kernel_hessian(self) -> KernelHessian:
+        """H for truncated conjugate gradients."""
+
+    @abc.abstractmethod
+    def budget(self) -> int:
+        """The number of products with H that cost as much as an exact step; 0 if that is cheap."""
+
+    @abc.abstractmethod
+    def exact(
+        self, limit: Limit, tol: float | None, most: int | None, free: Mask | None, c: Vector
+    ) -> Step:
+        """The global minimiser over the free variables, with `c` in place of `self.c`.
+
+        `tol` matters only to a solve by products, and `most` bounds the factorizations.
+        """
+
+    def negative_curvature(self, free: Mask | None) -> NegativeCurvature:
+        """Over the free variables. A convex model has none."""
+        return NegativeCurvature(np.zeros(len(self.g)))
+
+    def rounding(self, s: Vector) -> float:
+        """How far rounding in the entries of H can take s'Hs below zero."""
+        return 0.0
+
+    def value(self, s: Vector) -> float:
+        return dot(self.g, s) + self.curvature(s) / 2
+
+    def _run(self, solver: Solver, c: Vector, limit: Limit, options: dict[str, Any]) -> Result:
+        if limit.sigma:
+            result = solver.solve(c, limit.p, limit.sigma, **options)
+        else:
+            result = solver.solve_trust_region(c, limit.radius, **options)
+        if factorizations := result["factorizations"]:
+            self.factorizations += factorizations
+            self.analyses += result["analyses"]
+            self._exact_cost = exact_step_cost(result)
+        return result
+
+    def _step(self, result: Result, x: Vector, predicted: float, limit: Limit) -> Step:
+        length, multiplier = result["x_norm"], result["multiplier"]
+        if length == 0 and not result["success"]:
+            raise NoStep(f"No step could be computed. {result['message']}")
+        negligible = NEGLIGIBLE_WEIGHT * predicted if limit.sigma else 0
+        on_boundary = multiplier * length * length > negligible or not result["success"]
+        return Step(x, length, predicted, dot(self.g, x), multiplier, on_boundary, True)
