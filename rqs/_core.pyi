@@ -9,7 +9,7 @@ Vector = NDArray[np.float64]
 
 OPENMP: bool
 ROUNDING: float
-LIFT: float
+PERTURBATION: float
 FAR_FROM_SYMMETRIC: float
 
 def set_workers(workers: int) -> None: ...
@@ -74,7 +74,7 @@ class Shifted:
         H: Matrix,
         M: Matrix,
         At: Matrix | None,
-        lift: Vector,
+        perturbation: Vector,
         shift: float,
         weight: float,
         corner: Vector | None = ...,
@@ -93,7 +93,7 @@ def bandwidth(S: Matrix) -> int: ...
 def dominance(M: Matrix) -> tuple[float, float, float]: ...
 def is_clearly_definite(M: Matrix) -> bool: ...
 def gershgorin(H: Matrix, M: Matrix) -> tuple[float, float, float, float]: ...
-def rounding_lift(H: Matrix, factor: float) -> Vector: ...
+def diagonal_perturbation(H: Matrix, factor: float) -> Vector: ...
 def backward_error(
     H: Matrix,
     M: Matrix,
@@ -103,7 +103,7 @@ def backward_error(
     x: Vector,
     y: Vector,
     c: Vector,
-    lift: Vector,
+    perturbation: Vector,
     out: Vector,
 ) -> tuple[float, float, float]: ...
 
@@ -144,9 +144,9 @@ class Point:
     misfit: float
     feasible: bool
     def rounded(self, x: Vector) -> Point: ...
-    def doubted(self, error: float) -> Point: ...
+    def with_error(self, error: float) -> Point: ...
 
-class Judge:
+class OptimalityCheck:
     def __init__(
         self,
         H: Matrix | None,
@@ -169,7 +169,7 @@ class Judge:
         Mx: Vector | None = ...,
     ) -> Point: ...
 
-class Dense:
+class DenseEngine:
     usable: bool
     pole: float
     factorizations: int

@@ -36,7 +36,7 @@ def sparse_kernels() -> dict[str, Callable[[], object]]:
         "order": lambda: _core.is_sorted(H),
         "dominance": lambda: _core.dominance(H),
         "gershgorin": lambda: _core.gershgorin(H, M),
-        "lift": lambda: _core.rounding_lift(H, 1.0),
+        "lift": lambda: _core.diagonal_perturbation(H, 1.0),
         "residual": lambda: _core.backward_error(H, M, None, 1.0, 9.0, x, x, x, x, out),
         "layout": lambda: _core.Layout(K),
         "assembly": lambda: layout.fill(K),

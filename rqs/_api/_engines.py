@@ -7,7 +7,7 @@ from types import MappingProxyType
 import numpy as np
 
 from .. import _core
-from .._core import Dense, Target
+from .._core import DenseEngine, Target
 from .._input import Given, Options
 from .._linear import suits_dense_engine
 from .._problem import Problem, System
@@ -21,7 +21,7 @@ _new_tuple = tuple.__new__  # a NamedTuple's own constructor is slow
 class Engines:
     """Solves on Ax = 0 for one set of matrices. The search is set up only when it is needed."""
 
-    _dense: Dense | None = None
+    _dense: DenseEngine | None = None
     _system: System | None = None
     _derived: Mapping[object, "Engines | None"] = MappingProxyType({})
     _earlier: System | None = None  # whose analysis and guesses the search may inherit
@@ -44,14 +44,14 @@ class Engines:
         same, new = _core.same_matrix, self.given
         return same(new.H, old.H) and same(new.M, old.M) and same(new.A, old.A)
 
-    def dense(self, options: Options) -> Dense | None:
+    def dense(self, options: Options) -> DenseEngine | None:
         """The dense engine, if it takes these matrices with these options."""
         if not self._fits or options.want_search():
             return None
         if self._dense is None:
             given = self.given
             assert given.H is not None
-            dense = Dense(given.H, given.M, given.A, given.fitting, given.dependent)
+            dense = DenseEngine(given.H, given.M, given.A, given.fitting, given.dependent)
             self._dense, self._fits = (dense, True) if dense.usable else (None, False)
         return self._dense
 

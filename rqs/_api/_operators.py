@@ -5,7 +5,7 @@ import numpy as np
 from .. import _core
 from .._core import ROUNDING, Target
 from .._input import Given, Options
-from .._models import ROUGH
+from .._models import LOOSE_TOLERANCE
 from .._runtime import Status, Vector
 from ._engines import Engines
 from ._result import Result, merge_counts, revalue
@@ -23,7 +23,7 @@ def solve_by_products(
     given = engines.given
     products = min(given.rows, given.n)
     may_form = (
-        options.tolerances(single)[0] < ROUGH
+        options.tolerances(single)[0] < LOOSE_TOLERANCE
         and (options.maxiter is None or products <= options.maxiter)
         and max(given.rows, given.n if given.Minv else 0) * given.n <= _MOST_ENTRIES
     )

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._core import Point
 from .._linear import BackendError
-from .._models import Krylov, Taylor, minimize_by_products
+from .._models import KrylovModel, TaylorModel, minimize_by_products
 from .._problem import Problem
 from .._runtime import Stop, UserError, stop_for, too_large
-from .._search import Bracket, Verdict, best_point, search
+from .._search import Bracket, Candidates, best_point, search
 from ._report import Printer, Reporter
 from ._result import Result, count, describe, fail
 
@@ -20,11 +20,11 @@ _LOOSE = 1e-6  # tolerance above which a Cauchy point could be better than the a
 
 def solve(problem: Problem) -> Result:
     options, bracket = problem.options, Bracket(problem)
-    verdict = Verdict(problem, bracket)
+    candidates = Candidates(problem, bracket)
     printer = Printer(options.disp) if options.disp else None
     stop: Stop | None = None
     try:
-        point = _rounded(problem, _find(problem, bracket, verdict, printer))
+        point = _rounded(problem, _find(problem, bracket, candidates, printer))
         if not math.isfinite(point.fun + options.f) or point.optimality == math.inf:
             raise too_large()
     except UserError as error:
@@ -33,7 +33,7 @@ def solve(problem: Problem) -> Result:
         stop = stop_for(error)
     if stop is not None:
         problem.memory.broke_down()
-        point = _rounded(problem, best_point(problem, verdict.lowest))
+        point = _rounded(problem, best_point(problem, candidates.lowest))
         if not math.isfinite(point.fun) or point.optimality == math.inf:
             point = _rounded(problem, problem.origin())
     else:
@@ -45,16 +45,20 @@ def solve(problem: Problem) -> Result:
     return result
 
 
-def _find(problem: Problem, bracket: Bracket, verdict: Verdict, printer: Printer | None) -> Point:
+def _find(
+    problem: Problem, bracket: Bracket, candidates: Candidates, printer: Printer | None
+) -> Point:
     system, options = problem.system, problem.options
     if system.trouble:
         raise Stop(system.trouble.status, system.trouble.message)
     if system.H is None:
-        point = minimize_by_products(problem, verdict)
+        point = minimize_by_products(problem, candidates)
     else:
-        model = (Taylor if options.method == "taylor" else Krylov)(problem, bracket, verdict)
+        model = (TaylorModel if options.method == "taylor" else KrylovModel)(
+            problem, bracket, candidates
+        )
         report = Reporter(problem, bracket, printer) if printer or options.callback else None
-        point = search(problem, model, bracket, verdict, report)
+        point = search(problem, model, bracket, candidates, report)
     if problem.stop_normal > _LOOSE and problem.target.radius:
         cauchy = best_point(problem, point)
         if cauchy.fun < point.fun - _LOOSE**2 * abs(point.fun):

@@ -64,7 +64,11 @@ def _on_sphere(
         scale = abs(result.multiplier) + abs(result.obj - options.f) / radius / radius
         if not result.hits_boundary:
             shift *= _NEAR
-        elif shift <= _NEAR * scale or cuts == _MOST_CUTS or shift <= system.blur(result.x):
+        elif (
+            shift <= _NEAR * scale
+            or cuts == _MOST_CUTS
+            or shift <= system.negligible_shift(result.x)
+        ):
             return result
         else:
             shift, cuts = 2 * abs(result.multiplier) + _LEAST_SHARE * shift, cuts + 1

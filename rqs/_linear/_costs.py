@@ -56,7 +56,7 @@ class Costs(NamedTuple):
         return (_REFINED_SOLVE + SOLVES_AFTER) * self.solve + _CALLS_TO_FINISH * CALL
 
 
-def forward_step(H: Matrix, rows: int) -> float:
+def gltr_step(H: Matrix, rows: int) -> float:
     """A Lanczos step on H itself, with its projection on the null space of a few full rows."""
     n = H.shape[0]
     projection = 2 * CALL + (4 * rows + 6) * n if rows else 0

@@ -12,7 +12,7 @@ from ._structure import Structure
 _LAST_RESORT = 2000  # order up to which dense factors may replace sparse ones that failed
 
 
-class Dense(Backend):
+class DenseBackend(Backend):
     @staticmethod
     def costs(structure: Structure) -> Costs:
         n = structure.size
@@ -48,4 +48,4 @@ class Dense(Backend):
         return b
 
 
-BACKEND = Dense
+BACKEND = DenseBackend

@@ -56,7 +56,7 @@ class Factorizer:
         costs = load(self.name).costs(self.structure)
         return costs if self._backend is None else costs._replace(analyse=0)
 
-    def demote(self) -> bool:
+    def fall_back(self) -> bool:
         """Move on to the next solver, if there is one."""
         if (name := next(self._others, None)) is None:
             return False
@@ -70,7 +70,7 @@ class Factorizer:
                 return self._attempt(K, work)
             except BackendError as error:
                 analysed, name = self._backend is not None, self.name
-                if not self.demote():
+                if not self.fall_back():
                     status = Status.FACTORIZATION_FAILED if analysed else Status.ANALYSIS_FAILED
                     raise Stop(status, f"{name} failed ({error}). Try another solver.") from error
             except MemoryError:

@@ -3,8 +3,8 @@
 They own nothing that outlasts a solve: what they learn, they tell the layers below.
 """
 
-from ._krylov import Krylov
-from ._matrix_free import ROUGH, minimize_by_products
-from ._taylor import Taylor
+from ._krylov import KrylovModel
+from ._matrix_free import LOOSE_TOLERANCE, minimize_by_products
+from ._taylor import TaylorModel
 
-__all__ = ["ROUGH", "Krylov", "Taylor", "minimize_by_products"]
+__all__ = ["LOOSE_TOLERANCE", "KrylovModel", "TaylorModel", "minimize_by_products"]

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _core
 from .._core import ROUNDING, Lanczos, Matrix, Target
 from .._pencil import Pencil
-from ._lanczos import Fit, converge
+from ._lanczos import ReducedSolution, converge
 
 _UNBOUNDED = Target(2.0, 0.0, 1e280)
 _GOALS = (1e-3, 1e-5, 1e-7)  # any v will do that leaves each entry of the residual below 1
@@ -28,7 +28,7 @@ def definite_from(pencil: Pencil, shift: float, steps: float, step_cost: float, 
     C = Matrix(n, n, np.where(on_diagonal, H.values, -abs(H.values)), H.indices, H.indptr)
     space, bound = Lanczos(C, M, np.ones(n), room), math.inf
 
-    def give_up(fit: Fit, taken: int, left: float) -> bool:
+    def give_up(fit: ReducedSolution, taken: int, left: float) -> bool:
         return fit.multiplier > shift or space.steps > steps
 
     for goal in _GOALS:

@@ -11,14 +11,20 @@ import math
 
 from .._core import Lanczos
 from .._linear import GOOD_SHIFT, SOLVES_AFTER
-from .._problem import Model, Problem, is_cheap
+from .._problem import KrylovSpace, Problem, is_cheap
 from .._runtime import Vector
-from .._search import Bracket, Verdict
-from ._forward import Forward
-from ._lanczos import Fit, capacity, converge
-from ._moves import eigenvector_guess, polish, record_eigenvector, shifted_minimizer, slide
+from .._search import Bracket, Candidates
+from ._first_shift import FirstShift
+from ._gltr import GLTR
+from ._lanczos import ReducedSolution, capacity, converge
+from ._moves import (
+    eigenvector_guess,
+    newton_step,
+    record_eigenvector,
+    shifted_minimizer,
+    step_to_target,
+)
 from ._pole import find_pole, is_refuted, pole_from_failure
-from ._start import Start
 
 _MOST_POLISH, _GAIN = 5, 30.0  # Newton steps, and the factor that each must gain
 _NEARLY = 1e-12  # residual below which only the errors of one solve spoil a point
@@ -28,11 +34,15 @@ _REFUTED = 10.0  # times the error that a failure has shown, for how far beyond 
 _RETRY = 4.0  # the same, times the doubt of an estimate, if the failure proved nothing
 
 
-class Krylov:
-    def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
-        self._problem, self._bracket, self._verdict = problem, bracket, verdict
+class KrylovModel:
+    def __init__(self, problem: Problem, bracket: Bracket, candidates: Candidates) -> None:
+        self._problem, self._bracket, self._candidates = problem, bracket, candidates
         self._pencil, self._memory = problem.pencil, problem.memory
-        self._start, self._first_estimate, self._had_factors = Start(problem, bracket), True, False
+        self._start, self._first_estimate, self._had_factors = (
+            FirstShift(problem, bracket),
+            True,
+            False,
+        )
         self._missed = False  # whether a shift that factors had suggested has failed
         self._doubt = 0.0  # of the last estimate of the pole
 
@@ -44,24 +54,24 @@ class Krylov:
                 return self.improve(pencil.shift)
             return self._use_factors(pencil.shift, memory.model)
         proposal = self._without_factors() if is_cheap(problem.M, problem.system.A) else None
-        if self._verdict.answer() or self._verdict.certifying_shift():
+        if self._candidates.answer() or self._candidates.certifying_shift():
             return proposal
         self._bracket.estimate()
         if not problem.c.any():
-            self._verdict.offer(problem.origin())
+            self._candidates.offer(problem.origin())
         return self._start.first_shift(proposal)
 
     def _without_factors(self) -> float | None:
-        memory, forward = self._memory, Forward(self._problem, self._bracket, self._verdict)
+        memory, forward = self._memory, GLTR(self._problem, self._bracket, self._candidates)
         if memory.model is None or memory.shift is not None:
             memory.changed_factors(None)
             if space := forward.start():
-                memory.built(Model(space))
+                memory.built(KrylovSpace(space))
         return None if memory.model is None else forward.run(memory.model.space)
 
     def failed(self, shift: float) -> float | None:
         self._missed = self._had_factors
-        if self._pencil.is_one_short and (found := pole_from_failure(self._problem, shift)):
+        if self._pencil.inertia_off_by_one and (found := pole_from_failure(self._problem, shift)):
             self._first_estimate = False
             return record_eigenvector(self._problem, self._bracket, shift, found[0], *found[1])
         return None if self._had_factors else self._start.after_failure(shift)
@@ -81,13 +91,13 @@ class Krylov:
         long = self._bracket.record_norm(shift, norm)
         if norm == math.inf:
             return None
-        if norm == 0 and self._verdict.offer(problem.origin(y)) and self._verdict.answer():
+        if norm == 0 and self._candidates.offer(problem.origin(y)) and self._candidates.answer():
             return None
         if not long and self._is_at_pole(shift) and self._finish_hard_case(x, y, shift):
             return None
         if norm == 0:
             return self._clear_pole(shift, 0.0, None)
-        memory.built(model := Model(self._space(x, shift), y))
+        memory.built(model := KrylovSpace(self._space(x, shift), y))
         return self._use_factors(shift, model)
 
     def _space(self, start: Vector, shift: float) -> Lanczos:
@@ -101,13 +111,13 @@ class Krylov:
         """
         return self._pencil.costs().has_dear_steps(self._problem.M) and not self._missed
 
-    def _converge(self, space: Lanczos, goal: float) -> Fit:
+    def _converge(self, space: Lanczos, goal: float) -> ReducedSolution:
         """Until the goal is met, or new factors are cheaper than more steps."""
         costs, alone = self._pencil.costs(), self._is_alone()
         step = costs.inverse_step(self._problem.M)
         factorization = costs.new_factors / step
 
-        def give_up(fit: Fit, taken: int, left: float) -> bool:
+        def give_up(fit: ReducedSolution, taken: int, left: float) -> bool:
             # Without a certificate, one more factorization is needed in any case.
             certified = fit.multiplier >= self._bracket.definite or fit.multiplier == 0
             # Few solves follow a good shift, and estimates of the steps left run low.
@@ -120,16 +130,16 @@ class Krylov:
 
         return converge(space, self._problem.target, goal, step, give_up)
 
-    def _use_factors(self, shift: float, model: Model) -> float | None:
+    def _use_factors(self, shift: float, model: KrylovSpace) -> float | None:
         problem, bracket, space = self._problem, self._bracket, model.space
-        rough, self._had_factors = self._pencil.is_rough, True
+        rough, self._had_factors = self._pencil.is_unrefined, True
         goal = max(problem.stop_normal, _ROUGH_MODEL) if rough else problem.stop_normal
         for _ in range(1 if rough else 2):
             fit = self._converge(space, goal)
             if not fit.error <= goal or self._offer(space.combine(), model.y, fit.multiplier):
                 break
             goal = goal if rough else fit.error / 1000
-        if self._verdict.answer():
+        if self._candidates.answer():
             return None
         if fit.norm == math.inf:  # right at the pole, refined solves vary too much for a model
             return fit.multiplier if fit.multiplier > shift else None
@@ -151,12 +161,12 @@ class Krylov:
         """True if x is accurate, or polishing makes it so. That also finds its y."""
         point = self._problem.evaluate(x, y, multiplier)
         for step in range(_MOST_POLISH):
-            if self._verdict.offer(point):
+            if self._candidates.offer(point):
                 return True
-            before, point = point, polish(self._problem, point)
+            before, point = point, newton_step(self._problem, point)
             if step and not point.optimality < before.optimality / _GAIN:
                 break
-        return self._verdict.offer(point)
+        return self._candidates.offer(point)
 
     def _is_at_pole(self, shift: float) -> bool:
         bracket = self._bracket
@@ -164,11 +174,11 @@ class Krylov:
 
     def _finish_hard_case(self, x: Vector, y: Vector, shift: float) -> bool:
         problem, u = self._problem, self._memory.eigenvector
-        point = slide(problem, x, y, shift, u)
-        if self._verdict.offer(point) or not point.optimality < _NEARLY:
+        point = step_to_target(problem, x, y, shift, u)
+        if self._candidates.offer(point) or not point.optimality < _NEARLY:
             return point.error <= problem.stop_normal
         # The step along the eigenvector comes from an unrefined solve, whose errors may show.
-        return self._verdict.offer(polish(problem, point))
+        return self._candidates.offer(newton_step(problem, point))
 
     def _clear_pole(self, shift: float, multiplier: float, space: Lanczos | None) -> float | None:
         """The next shift: the multiplier, or just above the pole if c has missed that."""

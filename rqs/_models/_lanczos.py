@@ -12,7 +12,7 @@ _BASIS_BYTES = 2**29
 _LEAST_CAPACITY = 8
 
 
-class Fit(NamedTuple):
+class ReducedSolution(NamedTuple):
     """The solution of the reduced problem."""
 
     multiplier: float
@@ -32,9 +32,9 @@ def converge(
     target: Target,
     goal: float,
     step_cost: float,
-    give_up: Callable[[Fit, int, float], bool],
+    give_up: Callable[[ReducedSolution, int, float], bool],
     floor: float = 0.0,
-) -> Fit:
+) -> ReducedSolution:
     """Extend the space until the estimated error is at most the goal.
 
     `give_up(fit, taken, left)` hears how many steps were taken here and how many seem to be left.
@@ -45,7 +45,7 @@ def converge(
         space.extend(least)
     errors: list[tuple[int, float]] = [(0, 1.0)]
     while True:
-        fit = Fit(*space.minimize(target, floor))
+        fit = ReducedSolution(*space.minimize(target, floor))
         if fit.error <= goal or fit.error == math.inf or space.exhausted:
             return fit
         # The rate over the later half of the steps predicts best.

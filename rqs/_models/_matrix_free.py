@@ -10,29 +10,29 @@ import numpy as np
 
 from .. import _core
 from .._core import ROUNDING, Lanczos, Point
-from .._problem import Model, Problem, Products
+from .._problem import KrylovSpace, Problem, Products
 from .._runtime import Status, Stop, Vector, too_large
-from .._search import Verdict
-from ._lanczos import Fit, capacity
+from .._search import Candidates
+from ._lanczos import ReducedSolution, capacity
 
-ROUGH = 1e-4  # tolerance from which the search is left out, unless c shows nothing
+LOOSE_TOLERANCE = 1e-4  # tolerance from which the search is left out, unless c shows nothing
 _NEAR_POLE = 0.99
 _RISK = 1e-8  # that a settled search has missed negative curvature
 _ROUGH_PROBE = 50  # steps of a rough search, unless it is settled sooner
 
 
-def minimize_by_products(problem: Problem, verdict: Verdict) -> Point:
+def minimize_by_products(problem: Problem, candidates: Candidates) -> Point:
     """A point that satisfies the first-order conditions, with no lower one in sight."""
-    return _MatrixFree(problem, verdict).minimize()
+    return _MatrixFree(problem, candidates).minimize()
 
 
 class _MatrixFree:
-    def __init__(self, problem: Problem, verdict: Verdict) -> None:
-        self._problem, self._verdict, self._spectrum = problem, verdict, problem.spectrum
+    def __init__(self, problem: Problem, candidates: Candidates) -> None:
+        self._problem, self._candidates, self._spectrum = problem, candidates, problem.spectrum
         self._limit = min(20 * problem.n + 100, 20_000)
         maxiter = problem.options.maxiter
         self._left = 2 * self._limit if maxiter is None else maxiter  # steps of both processes
-        self._rough = problem.stop_normal >= ROUGH
+        self._rough = problem.stop_normal >= LOOSE_TOLERANCE
         self._probe: Lanczos | None = None
         self._spectrum.reset()
         if model := problem.memory.model:
@@ -43,7 +43,7 @@ class _MatrixFree:
         start, y = self._products.descend(-problem.c)
         if problem.m < problem.n and problem.origin(y).error:
             self._space = self._products.space(start, capacity(problem), self._kept)
-            problem.memory.built(Model(self._space, y, self._products, self._kept))
+            problem.memory.built(KrylovSpace(self._space, y, self._products, self._kept))
 
     def minimize(self) -> Point:
         problem, spectrum = self._problem, self._spectrum
@@ -61,17 +61,17 @@ class _MatrixFree:
                 fit = self._fit(goal, floor)
             point = self._point(fit.multiplier, u)
             if point.fun > 0:  # the negative curvature was rounding
-                spectrum.doubt_pole(0.0)
+                spectrum.retract_pole(0.0)
                 point = self._point(0.0, None)
-            accurate = point.fun <= 0 and self._verdict.offer(point)
+            accurate = point.fun <= 0 and self._candidates.offer(point)
             if self._left < 0:
                 raise Stop(Status.ITERATION_LIMIT, "maxiter was reached. Raise it, or raise tol.")
-            if accurate and not self._verdict.refuted(point):
+            if accurate and not self._candidates.refuted(point):
                 return point
             goal /= 2 if self._rough and not attempt else 30
         if problem.target.norm(spectrum.pole) == math.inf:
             raise too_large()
-        if (closest := self._verdict.last_resort(proof=False)) is not None:
+        if (closest := self._candidates.last_resort(proof=False)) is not None:
             return closest
         advice = "Raise tol, give Minv, or give H as a matrix."
         raise Stop(Status.ITERATION_LIMIT, f"The Lanczos process did not converge. {advice}")
@@ -89,12 +89,12 @@ class _MatrixFree:
         self._problem.work.iterated(space.steps - before)
         return True
 
-    def _fit(self, goal: float, floor: float) -> Fit:
+    def _fit(self, goal: float, floor: float) -> ReducedSolution:
         space = self._space
         if space is None or not (space.steps or self._extend(space, 1)):
-            return Fit(floor, 0.0, 0.0)
+            return ReducedSolution(floor, 0.0, 0.0)
         while True:
-            fit = Fit(*space.minimize(self._problem.target, floor))
+            fit = ReducedSolution(*space.minimize(self._problem.target, floor))
             # A rough solve needs only a residual that is small beside c.
             error = min(fit.error, space.residual()) if self._rough else fit.error
             # Products may be dear, so few are made beyond need.

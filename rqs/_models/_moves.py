@@ -37,7 +37,9 @@ def _is_noise(problem: Problem, x: Vector, y: Vector) -> bool:
     return flat and not problem.origin(y).error
 
 
-def slide(problem: Problem, x: Vector, y: Vector, multiplier: float, along: Vector | None) -> Point:
+def step_to_target(
+    problem: Problem, x: Vector, y: Vector, multiplier: float, along: Vector | None
+) -> Point:
     """Step along w = (H + shift M)^-1 M u until the norm meets the target.
 
     With u = x (`along` is None), -w is the derivative of x(lambda), and the multiplier moves
@@ -64,11 +66,11 @@ def slide(problem: Problem, x: Vector, y: Vector, multiplier: float, along: Vect
     return problem.evaluate(x - t * w, y - (t / length) * y_w, moved)
 
 
-def polish(problem: Problem, point: Point) -> Point:
+def newton_step(problem: Problem, point: Point) -> Point:
     """One step of Newton's method on the optimality conditions, with the factors in hand."""
     pencil, r = problem.pencil, problem.residual(point)
     dx, dy = pencil.solve(-r, pencil.rows and -pencil.rows.A.times(point.x))
-    return slide(problem, point.x + dx, point.y + dy, point.multiplier, None)
+    return step_to_target(problem, point.x + dx, point.y + dy, point.multiplier, None)
 
 
 def random_direction(problem: Problem) -> Vector:
@@ -104,8 +106,8 @@ def record_eigenvector(
     # and more so if the terms of u'Mu cancel.
     M, size = problem.M, abs(u)
     spread = 1.0 if M.is_diagonal else _core.inner(size, M.with_values(abs(M.values)).times(size))
-    rounding = ROUNDING * (_REFINED if pencil.is_rough else 1)
+    rounding = ROUNDING * (_REFINED if pencil.is_unrefined else 1)
     doubt = max(_CANCELLATION, rounding * spread) * abs(shift - pole)
-    bracket.record_eigenvector(pole - doubt, _core.inner(u * pencil.lift, u))
+    bracket.record_eigenvector(pole - doubt, _core.inner(u * pencil.perturbation, u))
     pencil.saw_eigenvector(u)
     return max(above + doubt, 0.0)

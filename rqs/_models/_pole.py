@@ -20,25 +20,25 @@ _AFTER_FAILURE = 6  # steps of inverse iteration
 _MENDING = 10  # steps with true solves, after rough ones
 
 
-class Estimate(NamedTuple):
+class PoleEstimate(NamedTuple):
     """The pole is at least `pole`, and likely below `above`."""
 
     pole: float
     above: float
 
 
-def close_in(space: Lanczos, most: float, enough: Callable[[Estimate], bool]) -> Estimate:
+def close_in(space: Lanczos, most: float, enough: Callable[[PoleEstimate], bool]) -> PoleEstimate:
     """Extend a space from a random vector until its leftmost Ritz value tells `enough`."""
     while True:
         space.extend(max(space.steps // 8, 1) if space.steps else min(2, math.ceil(most)))
-        found = Estimate(*space.leftmost(True))
+        found = PoleEstimate(*space.leftmost(True))
         if space.exhausted or space.steps >= most or enough(found):
             return found
 
 
 def find_pole(
     problem: Problem, bracket: Bracket, u: Vector, multiplier: float, model: Lanczos | None
-) -> tuple[Vector, Estimate, float] | None:
+) -> tuple[Vector, PoleEstimate, float] | None:
     """The leftmost eigenvector from the guess u, the pole, and a better bound on the multiplier.
 
     `model` is that of x(lambda), from the factors in hand. The pole is sought until it lies clear
@@ -57,10 +57,10 @@ def find_pole(
         root = _core.taylor_root(problem.target, shift, part, 1 / (shift - pole))
         return max(multiplier, min(root, shift))
 
-    def run(inverse: Callable[[Vector], Vector], most: float) -> tuple[Vector, Estimate] | None:
+    def run(inverse: Callable[[Vector], Vector], most: float) -> tuple[Vector, PoleEstimate] | None:
         space = Lanczos(inverse, M, inverse(M.times(u)), capacity(problem), shift, None, False)
 
-        def enough(found: Estimate) -> bool:
+        def enough(found: PoleEstimate) -> bool:
             pole, above = found
             if above - pole <= max(problem.stop_hard / 8 * abs(pole), bracket.noise / 8):
                 return True
@@ -76,17 +76,17 @@ def find_pole(
         return space.combine(), found
 
     found = run(pencil.apply_inverse, costs.steps_for_pole(M))
-    if found is not None and pencil.is_rough:
+    if found is not None and pencil.is_unrefined:
         # Rough solves give no bound. Where it must be sharp, a few true ones mend the vector.
         u, (pole, above) = found
-        doubt = _ROUGH_POLE * (shift - pole) + 2 * pencil.blur(u / M.norm(u))
+        doubt = _ROUGH_POLE * (shift - pole) + 2 * pencil.rounding_bound(u / M.norm(u))
         if above - pole > doubt or above + doubt < bound(u, pole):
-            return u, Estimate(pole - doubt, above), max(multiplier, bound(u, pole) - doubt)
+            return u, PoleEstimate(pole - doubt, above), max(multiplier, bound(u, pole) - doubt)
         found = run(lambda g: pencil.refined_solve(g)[0], _MENDING)
     return found and (*found, bound(found[0], found[1].pole))
 
 
-def pole_from_failure(problem: Problem, shift: float) -> tuple[Vector, Estimate] | None:
+def pole_from_failure(problem: Problem, shift: float) -> tuple[Vector, PoleEstimate] | None:
     """Inverse iteration with indefinite factors, which finds the eigenvalue nearest to the shift.
 
     If that is negative it is the only such one. After a near miss, a few steps give all digits.
@@ -105,7 +105,7 @@ def pole_from_failure(problem: Problem, shift: float) -> tuple[Vector, Estimate]
         change, last, g = abs(miss - last), miss, M.times(u)
         if step and (miss <= 0 or change <= problem.stop_hard / 8 * shift):
             break
-    return (u, Estimate(shift + miss, shift + miss + change)) if change < miss else None
+    return (u, PoleEstimate(shift + miss, shift + miss + change)) if change < miss else None
 
 
 def is_refuted(problem: Problem, multiplier: float) -> bool:

@@ -9,23 +9,29 @@ import math
 from .. import _core
 from .._problem import Problem
 from .._runtime import Vector
-from .._search import Bracket, Verdict
-from ._moves import eigenvector_guess, polish, record_eigenvector, shifted_minimizer, slide
+from .._search import Bracket, Candidates
+from ._moves import (
+    eigenvector_guess,
+    newton_step,
+    record_eigenvector,
+    shifted_minimizer,
+    step_to_target,
+)
 
 _CLOSED = 1e-6  # relative width at which inverse iteration starts, whatever the options say
 _NEARLY = 1e-6  # error from which a polishing step can be expected to finish
 
 
-class Taylor:
-    def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
-        self._problem, self._bracket, self._verdict = problem, bracket, verdict
+class TaylorModel:
+    def __init__(self, problem: Problem, bracket: Bracket, candidates: Candidates) -> None:
+        self._problem, self._bracket, self._candidates = problem, bracket, candidates
         self._first_estimate = True
 
     def begin(self) -> float | None:
         problem, bracket = self._problem, self._bracket
         bracket.estimate()
         if not problem.c.any():
-            self._verdict.offer(problem.origin())
+            self._candidates.offer(problem.origin())
         for guess in (problem.options.initial_multiplier, problem.memory.multiplier):
             if guess is not None:
                 return max(guess, 0.0)
@@ -41,15 +47,15 @@ class Taylor:
         return shift
 
     def improve(self, shift: float) -> float | None:
-        problem, bracket, verdict = self._problem, self._bracket, self._verdict
+        problem, bracket, candidates = self._problem, self._bracket, self._candidates
         x, y, norm = shifted_minimizer(problem, shift)
         long = bracket.record_norm(shift, norm)
         if norm == math.inf:
             return None
-        point = slide(problem, x, y, shift if norm else 0.0, None)
-        if not verdict.offer(point) and point.optimality < _NEARLY:
-            verdict.offer(polish(problem, point))
-        if verdict.answer():
+        point = step_to_target(problem, x, y, shift if norm else 0.0, None)
+        if not candidates.offer(point) and point.optimality < _NEARLY:
+            candidates.offer(newton_step(problem, point))
+        if candidates.answer():
             return None
         root = self._root(shift, x, norm) if norm else 0.0
         if long:
@@ -59,7 +65,7 @@ class Taylor:
         if above_pole is None:
             return root if root > bracket.pole or root >= bracket.definite else None
         if bracket.is_at_pole(shift):
-            verdict.offer(slide(problem, x, y, shift, problem.memory.eigenvector))
+            candidates.offer(step_to_target(problem, x, y, shift, problem.memory.eigenvector))
         return max(root, above_pole)
 
     def _root(self, shift: float, x: Vector, norm: float) -> float:

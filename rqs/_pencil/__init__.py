@@ -4,8 +4,8 @@ It owns the factors in hand, and in `Spectrum` all that is known of the pole and
 """
 
 from ._fit import FitPencil
-from ._formulation import Rows
+from ._formulation import ConstraintRows
 from ._pencil import Pencil
 from ._spectrum import Spectrum
 
-__all__ = ["FitPencil", "Pencil", "Rows", "Spectrum"]
+__all__ = ["ConstraintRows", "FitPencil", "Pencil", "Spectrum"]

@@ -20,7 +20,7 @@ from .._input import Options
 from .._linear import BackendError, Costs
 from .._runtime import EPS, Status, Stop, Vector, Work
 from ._deflation import NULL, Deflated, slow_directions
-from ._formulation import Rows
+from ._formulation import ConstraintRows
 from ._normal import Augmented, Normal
 from ._pencil import Pencil
 from ._spectrum import Spectrum
@@ -30,7 +30,9 @@ _WELL_CONDITIONED = 1e5  # of J'J + shift M: up to here, a small residual means 
 _REACH = 1e-2  # least part of their shift at which factors still show every direction
 _SLOW = 0.05  # the largest factor by which a step may shrink the error
 _ACCURATE = 1e-11
-_ABOVE_ROUNDING = 1e4  # times the lift: from there a shift decides the factors on the null space
+_ABOVE_ROUNDING = (
+    1e4  # times the perturbation: from there a shift decides the factors on the null space
+)
 _BELOW = 1e-4  # times the least curvature seen: the next shift to factorize at
 _NOISY = 30.0  # times the effect of one random sample of rounding errors
 _AS_ZERO = 1e10  # times the least shift; the search's own stand-in for zero is within this
@@ -41,7 +43,12 @@ class FitPencil(Pencil):
     """`H` lacks the full rows of J, so it is for estimates only."""
 
     def __init__(
-        self, J: Matrix, M: Matrix, rows: Rows | None, options: Options, old: Pencil | None
+        self,
+        J: Matrix,
+        M: Matrix,
+        rows: ConstraintRows | None,
+        options: Options,
+        old: Pencil | None,
     ) -> None:
         self.J, self._Jt = J, _core.transpose(J)
         earlier = old._normal if isinstance(old, FitPencil) else None
@@ -58,8 +65,8 @@ class FitPencil(Pencil):
         self._steps, self._floor = 1, 0.0  # `_floor` is the factors' shift if J has a null space
 
     @property
-    def lift(self) -> Vector:
-        return self._normal.pencil.lift
+    def perturbation(self) -> Vector:
+        return self._normal.pencil.perturbation
 
     @property
     def is_whole(self) -> bool:
@@ -87,21 +94,21 @@ class FitPencil(Pencil):
         """There is no pole."""
 
     @property
-    def is_rough(self) -> bool:
+    def is_unrefined(self) -> bool:
         return False
 
     @property
-    def is_one_short(self) -> bool:
+    def inertia_off_by_one(self) -> bool:
         return False
 
-    def demote(self) -> bool:
+    def fall_back(self) -> bool:
         return False
 
-    def withdraw(self) -> bool:
+    def discard_factors(self) -> bool:
         self.shift = None
         return False
 
-    def vouches_for(self, point: Point, c: Vector) -> bool:
+    def is_accurate(self, point: Point, c: Vector) -> bool:
         """If J is ill-conditioned, Newton's correction must be no more than rounding explains."""
         spectrum, x, multiplier = self.spectrum, point.x, point.multiplier
         least = multiplier * spectrum.M_min + max(self._least, 0.0)
@@ -134,7 +141,7 @@ class FitPencil(Pencil):
     def factorize(self, shift: float) -> bool | None:
         self.shift, self._inverse, self._steps, self._floor = None, self._normal, 1, 0.0
         per_M = self.diagonal / self.M.diagonal()
-        # An empty column has no lift, and needs some shift to have factors at all.
+        # An empty column has no perturbation, and needs some shift to have factors at all.
         least = 1e-100 * (_core.largest(per_M) or 1.0)
         level, coarse = max(shift, least), _ABOVE_ROUNDING * 4 * EPS * (_core.largest(per_M) or 1.0)
         for attempt in range(_TRIES):

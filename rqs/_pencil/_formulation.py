@@ -14,7 +14,7 @@ from .._linear import Costs, Factorizer, Structure
 from .._runtime import NO_MULTIPLIERS, Vector, Work
 
 
-class Rows(NamedTuple):
+class ConstraintRows(NamedTuple):
     """A, with rows of length 1 or 0, and its transpose."""
 
     A: Matrix
@@ -23,26 +23,26 @@ class Rows(NamedTuple):
     # costs a factorization, so only a formulation that needs it asks.
     combination: Callable[[], Matrix | None] = lambda: None
 
-    def independent(self) -> "Rows":
+    def independent(self) -> "ConstraintRows":
         if (combination := self.combination()) is None:
-            return Rows(self.A, self.At)
+            return ConstraintRows(self.A, self.At)
         A = from_scipy(to_scipy(combination) @ to_scipy(self.A))
-        return Rows(A, _core.transpose(A))
+        return ConstraintRows(A, _core.transpose(A))
 
 
 class Block(NamedTuple):
-    """K, which is H + diag(lift + springs) + shift M. `norm` bounds it."""
+    """K, which is H + diag(perturbation + rank_one) + shift M. `norm` bounds it."""
 
     H: Matrix
     M: Matrix
-    lift: Vector
+    perturbation: Vector
     shift: float
     norm: float
-    springs: Vector | None = None
+    rank_one: Vector | None = None
 
     @property
     def _added(self) -> Vector:
-        return self.lift if self.springs is None else self.lift + self.springs
+        return self.perturbation if self.rank_one is None else self.perturbation + self.rank_one
 
     @property
     def weight(self) -> float:
@@ -53,7 +53,7 @@ class Block(NamedTuple):
         return Shifted(self.H, self.M, At, self._added, self.shift, self.weight, corner)
 
     def residuals(
-        self, rows: Rows | None, g: Vector, h: Vector | None, x: Vector, y: Vector
+        self, rows: ConstraintRows | None, g: Vector, h: Vector | None, x: Vector, y: Vector
     ) -> tuple[Vector, Vector, float, float]:
         """Those of both equations, their backward error, and that with Ax on the scale of x."""
         norm, r = self.norm, np.empty(len(g))
@@ -73,19 +73,21 @@ class Formulation(abc.ABC):
     """It keeps its analysis while the values of H, M and A change."""
 
     exact = True  # whether a failure proves K indefinite, and solves need no refinement
-    one_short = False  # whether the factors show exactly one negative eigenvalue, and can solve
+    inertia_off_by_one = (
+        False  # whether the factors show exactly one negative eigenvalue, and can solve
+    )
     rounding: Vector | None = None  # by which it lowered the diagonal of K, to be sure
     factorizer: Factorizer
 
     def costs(self) -> Costs:
         return self.factorizer.costs()
 
-    def demote(self) -> bool:
+    def fall_back(self) -> bool:
         """Move on to a sturdier linear solver, if there is one."""
-        return self.factorizer.demote()
+        return self.factorizer.fall_back()
 
     @abc.abstractmethod
-    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         """True proves K definite on the null space."""
 
     @abc.abstractmethod
@@ -99,7 +101,7 @@ class Plain(Formulation):
     def __init__(self, H: Matrix, M: Matrix, options: Options, name: str = "auto") -> None:
         self.factorizer = Factorizer(Structure(H, M, None, None), options, name)
 
-    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         self._weight = K.weight
         return self.factorizer.factorize(K.shifted(), work) == 0
 

@@ -13,7 +13,7 @@ from .._core import Matrix, Shifted
 from .._input import Options, from_scipy, to_scipy
 from .._linear import Costs, Factorizer, Structure, full_rows, with_schur_complement
 from .._runtime import EPS, Vector, Work
-from ._formulation import Rows
+from ._formulation import ConstraintRows
 from ._pencil import Pencil
 
 _FILL = 10  # times the entries of J: a row whose square holds fewer is left in J'J
@@ -37,7 +37,12 @@ class Normal:
     """Cholesky's method on J'J, with its full rows F in Woodbury's formula."""
 
     def __init__(
-        self, J: Matrix, M: Matrix, rows: Rows | None, options: Options, old: "Normal | None"
+        self,
+        J: Matrix,
+        M: Matrix,
+        rows: ConstraintRows | None,
+        options: Options,
+        old: "Normal | None",
     ) -> None:
         full = full_rows(J)
         if full.any():
@@ -65,7 +70,7 @@ class Normal:
         return costs if self._F is None else with_schur_complement(costs, *self._F.shape)
 
     def factorize(self, shift: float) -> bool:
-        if not self.pencil.settle(shift):
+        if not self.pencil.factorize_conclusively(shift):
             return False
         if self._F is not None:
             solved = [self.pencil.solve(row) for row in self._F]
@@ -94,7 +99,7 @@ class Augmented:
     [      A        0    0  ]
     """
 
-    def __init__(self, J: Matrix, M: Matrix, rows: Rows | None, options: Options) -> None:
+    def __init__(self, J: Matrix, M: Matrix, rows: ConstraintRows | None, options: Options) -> None:
         self._M, self._count, self._size = M, J.shape[0], _core.largest(J.values) or 1.0
         self._combination = rows and rows.combination()
         blocks = [to_scipy(J) / self._size, *([to_scipy(rows.independent().A)] if rows else [])]

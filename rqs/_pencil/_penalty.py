@@ -11,19 +11,23 @@ from .._core import Matrix
 from .._input import Options
 from .._linear import Factorizer, Structure
 from .._runtime import EPS, Vector, Work
-from ._formulation import Block, Formulation, Rows
+from ._formulation import Block, ConstraintRows, Formulation
 
 # Refinement gains about a factor of the strength in each step, and rounding costs as much.
 STRENGTH = 1e7
 
 
-def penalties(K: Block, rows: Rows, strength: float) -> tuple[Vector, Vector]:
+def penalties(K: Block, rows: ConstraintRows, strength: float) -> tuple[Vector, Vector]:
     """R, and a diagonal that bounds the rounding errors of K + A'RA.
 
     Each row is weighed against the diagonal of K in its own columns, so that graded K keep their
     small entries.
     """
-    size = abs(K.H.diagonal()) + abs(K.lift) / _core.LIFT / 4 + K.shift * K.M.diagonal()
+    size = (
+        abs(K.H.diagonal())
+        + abs(K.perturbation) / _core.PERTURBATION / 4
+        + K.shift * K.M.diagonal()
+    )
     size = np.maximum(size, EPS * EPS * K.norm)
     A, At = rows.A, rows.At
     flexibility = A.with_values(A.values * A.values).times(K.norm / size)
@@ -34,17 +38,17 @@ def penalties(K: Block, rows: Rows, strength: float) -> tuple[Vector, Vector]:
 class Penalty(Formulation):
     exact = False
 
-    def __init__(self, H: Matrix, M: Matrix, rows: Rows, options: Options) -> None:
+    def __init__(self, H: Matrix, M: Matrix, rows: ConstraintRows, options: Options) -> None:
         self._pattern = _core.gram_pattern(H, rows.A, rows.At)
         self.factorizer = Factorizer(Structure(self._pattern, M, None, None), options)
 
-    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         assert rows is not None
         self._rows, self._weight = rows, K.weight
         self._R, self.rounding = penalties(K, rows, STRENGTH)
         # The diagonal is lowered, so that rounding cannot make an indefinite K pass.
         penalised = _core.gram(self._pattern, K.H, rows.A, rows.At, self._R)
-        K = K._replace(H=penalised, lift=K.lift - self.rounding)
+        K = K._replace(H=penalised, perturbation=K.perturbation - self.rounding)
         return self.factorizer.factorize(K.shifted(), work) == 0
 
     def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:

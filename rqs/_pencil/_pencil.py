@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from .. import _core
-from .._core import LIFT, Matrix, Point
+from .._core import PERTURBATION, Matrix, Point
 from .._input import Options
 from .._linear import BackendError, Costs, settings
 from .._runtime import NO_MULTIPLIERS, Vector, Work
 from ._choice import FORMULATIONS, is_worth_pinning
-from ._formulation import Block, Formulation, Plain, Rows
+from ._formulation import Block, ConstraintRows, Formulation, Plain
 from ._pinned import Pinned
 from ._spectrum import Spectrum
 
@@ -28,19 +28,24 @@ _CLEAR = 30  # times a formulation's blur: nearer to the pole, its refinement is
 
 class Pencil:
     def __init__(
-        self, H: Matrix, M: Matrix, rows: Rows | None, options: Options, lift: float = LIFT
+        self,
+        H: Matrix,
+        M: Matrix,
+        rows: ConstraintRows | None,
+        options: Options,
+        perturbation: float = PERTURBATION,
     ) -> None:
         self.H, self.M, self.rows = H, M, rows
         self.n, self.m = H.shape[0], 0 if rows is None else rows.A.shape[0]
         self.spectrum = Spectrum(H, M, self.m)
         self.shift: float | None = None  # of the definite factors in hand
         self.options, self._settings = options, settings(options, self.m > 0)
-        self._lift_factor = lift
+        self._perturbation_factor = perturbation
         self._corrections: int | None = None  # that a solve with the factors in hand needs
-        self._lift: Vector | None = None
+        self._perturbation: Vector | None = None
         self._formulation: Formulation | None = None
         self._tried = 0  # of FORMULATIONS
-        self._blur, self._is_rough = 0.0, False
+        self._rounding_bound, self._is_unrefined = 0.0, False
         self._unproved = -math.inf  # the largest shift at which an inexact one failed
         self._soft: Vector | None = None  # the best guess at the leftmost eigenvector
 
@@ -90,7 +95,7 @@ class Pencil:
 
     def _adopt(self, formulation: Formulation) -> None:
         self._formulation, self.shift, self._unproved = formulation, None, -math.inf
-        self._blur = 0.0
+        self._rounding_bound = 0.0
 
     def _go_on(self) -> bool:
         """From a formulation that cannot come so near the pole, to one that may."""
@@ -102,68 +107,71 @@ class Pencil:
     def costs(self) -> Costs:
         return self.formulation.costs()
 
-    def demote(self) -> bool:
+    def fall_back(self) -> bool:
         """Move on to a sturdier way to factorize, if there is one."""
-        if self.formulation.exact and self.formulation.demote():
+        if self.formulation.exact and self.formulation.fall_back():
             self.shift = None
             return True
         return self._next_formulation()
 
     @property
-    def lift(self) -> Vector:
-        if self._lift is None:
-            self._lift = _core.rounding_lift(self.H, self._lift_factor)
-        return self._lift
+    def perturbation(self) -> Vector:
+        if self._perturbation is None:
+            self._perturbation = _core.diagonal_perturbation(self.H, self._perturbation_factor)
+        return self._perturbation
 
     def factorize(self, shift: float) -> bool | None:
         """Whether H + shift M is definite on the null space of A; None if that stays open."""
         spectrum, self.shift, self._corrections = self.spectrum, None, None
-        self._is_rough = False
+        self._is_unrefined = False
         while not self.formulation.exact and self._is_beyond(shift) and self._go_on():
             pass
-        self._K = Block(self.H, self.M, self.lift, shift, spectrum.norm(shift))
+        self._K = Block(self.H, self.M, self.perturbation, shift, spectrum.norm(shift))
         if self.formulation.factorize(self._K, self.rows, self.work):
             self.shift = shift
             spectrum.proved_definite(shift)
             return True
         # With no formulation left, a failure must count. That can cost an answer, but not fake one.
-        if self.formulation.exact or self.is_one_short or self._tried == len(FORMULATIONS):
+        if self.formulation.exact or self.inertia_off_by_one or self._tried == len(FORMULATIONS):
             return False
         self._unproved = max(self._unproved, shift)
         return None
 
     @property
-    def is_one_short(self) -> bool:
+    def inertia_off_by_one(self) -> bool:
         """Whether the last failure left factors that can solve, with one negative eigenvalue."""
-        return self.formulation.one_short
+        return self.formulation.inertia_off_by_one
 
     def _is_beyond(self, shift: float) -> bool:
         """Whether an inexact formulation is likely to fail at this shift."""
-        return shift <= self._unproved or shift - self.spectrum.pole < _CLEAR * self._blur
+        return shift <= self._unproved or shift - self.spectrum.pole < _CLEAR * self._rounding_bound
 
-    def blur(self, u: Vector) -> float:
+    def rounding_bound(self, u: Vector) -> float:
         """How far the formulation's rounding moves the curvature along u, of norm 1."""
         rounding = self.formulation.rounding
         return 0.0 if rounding is None else _core.inner(u * rounding, u)
 
     def saw_eigenvector(self, u: Vector) -> None:
-        self._soft, self._blur = u, self.blur(u) if self.spectrum.pole > 0 else 0.0
+        self._soft, self._rounding_bound = (
+            u,
+            self.rounding_bound(u) if self.spectrum.pole > 0 else 0.0,
+        )
 
-    def settle(self, shift: float) -> bool:
+    def factorize_conclusively(self, shift: float) -> bool:
         """`factorize`, through as many formulations as it takes."""
         for _ in range(2 * len(FORMULATIONS)):
             if (definite := self.factorize(shift)) is not None:
                 return definite
         return False
 
-    def withdraw(self) -> bool:
+    def discard_factors(self) -> bool:
         """A solve went badly. True if that casts doubt on what the factors have proved."""
         self.shift = None
         if self.formulation.exact:
-            self.spectrum.doubt_factors()
+            self.spectrum.retract_definite()
         return self.formulation.exact
 
-    def vouches_for(self, point: Point, c: Vector) -> bool:
+    def is_accurate(self, point: Point, c: Vector) -> bool:
         """Whether a point with a small residual is as accurate as the answer must be."""
         return True
 
@@ -178,15 +186,15 @@ class Pencil:
             x, y, _, self._corrections = self._refine(g, h, _POOR_SOLVE)
             return x, y
         x, y = self.raw_solve(g, h)
-        for _ in range(0 if self.is_rough else self._corrections):
+        for _ in range(0 if self.is_unrefined else self._corrections):
             dx, dy = self.raw_solve(*self._K.residuals(self.rows, g, h, x, y)[:2])
             x, y = x + dx, y + dy
         return x, y
 
     @property
-    def is_rough(self) -> bool:
+    def is_unrefined(self) -> bool:
         """Whether `solve` is that of a nearby pencil, whose errors the caller must correct."""
-        return self._is_rough
+        return self._is_unrefined
 
     def apply_inverse(self, g: Vector) -> Vector:
         return self.solve(g)[0]
@@ -205,7 +213,7 @@ class Pencil:
         if checked and (_BAD_SOLVE if exact else _POOR_SOLVE) < error < math.inf:
             raise BackendError(f"a solve left the relative residual {error:.0e}")
         if self._corrections is None and (needed == 0 or not exact):
-            self._is_rough &= needed > 0
+            self._is_unrefined &= needed > 0
             self._corrections = needed
         return x, y
 
@@ -227,7 +235,7 @@ class Pencil:
             needed += (backward if exact else error) > _POOR_SOLVE
             dx, dy = self.raw_solve(r, violation)
             if step == 0 and may_be_rough and self._corrections is None:
-                self._is_rough = self.M.norm(dx) <= _ROUGH * self.M.norm(x)
-                self._rough_left -= self._is_rough
+                self._is_unrefined = self.M.norm(dx) <= _ROUGH * self.M.norm(x)
+                self._rough_left -= self._is_unrefined
             x, y = x + dx, y + dy
         return *best, needed

@@ -13,7 +13,7 @@ from .. import _core
 from .._core import ROUNDING
 from .._linear import Costs
 from .._runtime import Vector, Work
-from ._formulation import Block, Formulation, Rows
+from ._formulation import Block, ConstraintRows, Formulation
 
 _MOST_STEPS = 12
 _GAIN = 4.0  # that each step of refinement must make
@@ -29,20 +29,20 @@ class Pinned(Formulation):
         costs = self._base.costs()
         return costs._replace(factorize=costs.factorize + _MOST_STEPS / 3 * costs.solve)
 
-    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         assert rows is not None
-        self.one_short, axis, springs = False, self._axis, np.zeros(len(K.lift))
-        springs[axis] = abs(K.H.diagonal()[axis]) + K.shift * K.M.diagonal()[axis] or K.norm
-        K = K._replace(springs=springs)
+        self.inertia_off_by_one, axis, rank_one = False, self._axis, np.zeros(len(K.perturbation))
+        rank_one[axis] = abs(K.H.diagonal()[axis]) + K.shift * K.M.diagonal()[axis] or K.norm
+        K = K._replace(rank_one=rank_one)
         if not self._base.factorize(K, rows, work):
             return False
-        if (left := self._pull(K, rows, springs, work)) is None:
+        if (left := self._pull(K, rows, rank_one, work)) is None:
             return False
-        self._stiffness = left * springs[axis]
-        self.one_short = left < 0
+        self._stiffness = left * rank_one[axis]
+        self.inertia_off_by_one = left < 0
         return left > 0
 
-    def _pull(self, K: Block, rows: Rows, force: Vector, work: Work) -> float | None:
+    def _pull(self, K: Block, rows: ConstraintRows, force: Vector, work: Work) -> float | None:
         """Find w and its y. Returns s, or None if refinement does not reach rounding."""
         w, y = self._base.solve(force, np.zeros(rows.A.shape[0]), work)
         last = math.inf

@@ -14,30 +14,32 @@ from .._core import Matrix
 from .._input import Options
 from .._linear import Factorizer, Structure
 from .._runtime import Vector, Work
-from ._formulation import Block, Formulation, Rows
+from ._formulation import Block, ConstraintRows, Formulation
 
 
 class Pivoted(Formulation):
-    def __init__(self, H: Matrix, M: Matrix, rows: Rows, options: Options, name: str) -> None:
+    def __init__(
+        self, H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, name: str
+    ) -> None:
         self._options, self._name = options, name
-        self._rows: Rows | None = None
+        self._rows: ConstraintRows | None = None
         self._At: Matrix | None = None
         self._take(H, M, rows)
 
-    def _take(self, H: Matrix, M: Matrix, rows: Rows) -> None:
+    def _take(self, H: Matrix, M: Matrix, rows: ConstraintRows) -> None:
         (A, At, _), self._combination = rows.independent(), rows.combination()
         # New values in the same pattern can change which rows are independent.
         if not _core.same_pattern(At, self._At):
             self.factorizer = Factorizer(Structure(H, M, A, At), self._options, self._name)
         self._rows, self._At = rows, At
 
-    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         assert rows is not None
         if rows is not self._rows:
             self._take(K.H, K.M, rows)
         self._weight = K.weight
         negative = self.factorizer.factorize(K.shifted(self._At), work)
-        self.one_short = negative == self.factorizer.structure.constraints + 1
+        self.inertia_off_by_one = negative == self.factorizer.structure.constraints + 1
         return negative == self.factorizer.structure.constraints
 
     def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:

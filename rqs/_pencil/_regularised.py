@@ -13,24 +13,26 @@ from .._core import Matrix
 from .._input import Options
 from .._linear import Factorizer, Structure
 from .._runtime import EPS, Vector, Work
-from ._formulation import Block, Formulation, Rows
+from ._formulation import Block, ConstraintRows, Formulation
 from ._penalty import penalties
 
 
 class Regularised(Formulation):
     exact = False
 
-    def __init__(self, H: Matrix, M: Matrix, rows: Rows, options: Options, strength: float) -> None:
+    def __init__(
+        self, H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, strength: float
+    ) -> None:
         self._strength = strength
         structure = Structure(H, M, rows.A, rows.At, pivoted=False)
         self.factorizer = Factorizer(structure, options, "qdldl")
 
-    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         assert rows is not None
         R, rounding = penalties(K, rows, self._strength)
         self.rounding = rounding
         self._weight = weight = K.weight
-        corner, K = 1 / (R * weight), K._replace(lift=K.lift - rounding)
+        corner, K = 1 / (R * weight), K._replace(perturbation=K.perturbation - rounding)
         if self.factorizer.factorize(K.shifted(rows.At, corner), work) != len(R):
             return False
         allowed = np.concatenate([rounding * weight, corner])

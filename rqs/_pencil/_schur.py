@@ -12,17 +12,17 @@ from .._core import Matrix
 from .._input import from_scipy, to_scipy
 from .._linear import Costs, with_schur_complement
 from .._runtime import Vector, Work
-from ._formulation import Block, Formulation, Rows
+from ._formulation import Block, ConstraintRows, Formulation
 
 _DEPENDENT = 1e-14  # eigenvalue of the scaled complement. Refinement notices if a row is lost
 
 
-def split(rows: Rows, full: np.ndarray) -> tuple[Rows | None, Matrix]:
+def split(rows: ConstraintRows, full: np.ndarray) -> tuple[ConstraintRows | None, Matrix]:
     """The short rows, and the full ones as a dense matrix."""
     if full.all():
         return None, _core.as_dense(rows.A)
     short, F = (from_scipy(to_scipy(rows.A)[np.flatnonzero(part)]) for part in (~full, full))
-    return Rows(short, _core.transpose(short)), _core.as_dense(F)
+    return ConstraintRows(short, _core.transpose(short)), _core.as_dense(F)
 
 
 class Schur(Formulation):
@@ -30,13 +30,13 @@ class Schur(Formulation):
 
     def __init__(self, base: Formulation, full: np.ndarray) -> None:
         self._base, self._full, self.factorizer = base, full, base.factorizer
-        self._rows: Rows | None = None
+        self._rows: ConstraintRows | None = None
 
     def costs(self) -> Costs:
         size = self.factorizer.structure.size
         return with_schur_complement(self._base.costs(), int(self._full.sum()), size)
 
-    def factorize(self, K: Block, rows: Rows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         assert rows is not None
         if rows is not self._rows:
             (self._short, self._F), self._rows = split(rows, self._full), rows

@@ -44,11 +44,11 @@ class Spectrum:
         self.H_norm, self.H_max = self.H_norm + unseen, self.H_max + unseen
         self.reset()
 
-    def doubt_pole(self, sure: float) -> None:
+    def retract_pole(self, sure: float) -> None:
         """Rounding may have raised the pole beyond this."""
         self.pole = min(sure, self.definite)
 
-    def doubt_factors(self) -> None:
+    def retract_definite(self) -> None:
         """Take back the certificates of a linear solver that has solved badly."""
         self.definite = self._from_entries[1]
 

@@ -11,9 +11,9 @@ from .. import _core
 from .._core import Matrix
 from .._input import from_scipy, to_scipy
 from .._linear import BackendError
-from .._pencil import Rows
+from .._pencil import ConstraintRows
 from .._runtime import Status, Stop, Vector
-from ._metric import FEW_ROWS, norm_pencil, sturdy_solve
+from ._metric import FEW_ROWS, norm_pencil, robust_solve
 
 # A row this close to the span of the others is replaced by its part outside that span, since KKT
 # pivots square the distance.
@@ -38,10 +38,10 @@ class Constraints:
             self._combination = _independent(A, dependent)
             if self._combination:
                 A = from_scipy(to_scipy(self._combination) @ to_scipy(A))
-            self.rows = Rows(A, _core.transpose(A))
+            self.rows = ConstraintRows(A, _core.transpose(A))
         else:
             later = functools.partial(_independent, A, dependent)
-            self.rows = Rows(A, _core.transpose(A), functools.cache(later))
+            self.rows = ConstraintRows(A, _core.transpose(A), functools.cache(later))
 
     def multipliers(self, y: Vector) -> Vector:
         """The multipliers of the given rows, from those of `rows`."""
@@ -125,9 +125,9 @@ def _by_projection(rows: Any, dependent: float) -> Any:
     if not suspect.any():
         return identity
     kept = from_scipy(rows[np.flatnonzero(~suspect)])
-    pencil = norm_pencil(Matrix(n, n), Rows(kept, _core.transpose(kept)), lift=0)
+    pencil = norm_pencil(Matrix(n, n), ConstraintRows(kept, _core.transpose(kept)), perturbation=0)
     unclear = Stop(Status.ILL_CONDITIONED, "A has no clear rank. Remove nearly dependent rows.")
-    if not pencil.settle(0.0):
+    if not pencil.factorize_conclusively(0.0):
         raise unclear
     random = np.random.default_rng(0)
     restored, directions = np.zeros((0, m)), np.zeros((0, n))
@@ -137,7 +137,7 @@ def _by_projection(rows: Any, dependent: float) -> Any:
         for _ in range(2):
             weights -= (directions @ (rows.T @ weights)) @ restored
             try:
-                weights[~suspect] -= sturdy_solve(pencil, rows.T @ weights)[1]
+                weights[~suspect] -= robust_solve(pencil, rows.T @ weights)[1]
             except BackendError as error:
                 raise unclear from error
         outside = rows.T @ weights

@@ -6,7 +6,7 @@ import scipy.linalg as la
 from .. import _core
 from .._core import Matrix
 from .._input import Operator, indefinite_inverse
-from .._pencil import Rows
+from .._pencil import ConstraintRows
 from .._runtime import NO_MULTIPLIERS, Vector
 
 _MOST_ROWS = 2000  # A Minv A' is dense, and costs a product for each row
@@ -15,7 +15,7 @@ _MOST_ROWS = 2000  # A Minv A' is dense, and costs a product for each row
 class InverseMetric:
     """Solves Mx + A'y = g, Ax = 0."""
 
-    def __init__(self, Minv: Matrix | Operator, rows: Rows | None) -> None:
+    def __init__(self, Minv: Matrix | Operator, rows: ConstraintRows | None) -> None:
         self._Minv, self._rows = Minv, rows
         if rows is None:
             return

@@ -8,7 +8,7 @@ from .._core import Lanczos
 from .._runtime import NO_MULTIPLIERS, Vector
 
 
-class Model(NamedTuple):
+class KrylovSpace(NamedTuple):
     """A model of x(lambda) for one c: a Krylov space, and the y of its start.
 
     An operator's model also has its `Products`, and the first of them.
@@ -24,14 +24,14 @@ class Memory:
     multiplier: float | None
     eigenvector: Vector | None
     pole: float  # minus the curvature along it
-    model: Model | None
+    model: KrylovSpace | None
     shift: float | None  # of the factors that models come from
     _c: Vector | None
 
     def __init__(self) -> None:
         self.interrupted()
 
-    def built(self, model: Model) -> None:
+    def built(self, model: KrylovSpace) -> None:
         self.model = model
 
     def found_multiplier(self, multiplier: float) -> None:

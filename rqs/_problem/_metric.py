@@ -7,7 +7,7 @@ from .. import _core
 from .._core import Matrix
 from .._input import DEFAULTS, to_scipy
 from .._linear import BackendError
-from .._pencil import Pencil, Rows
+from .._pencil import ConstraintRows, Pencil
 from .._runtime import EPS, NO_MULTIPLIERS, Vector, Work, stalled
 
 FEW_ROWS = 16
@@ -26,20 +26,20 @@ def require_norm(M: Matrix) -> None:
         raise ValueError("M is not positive definite: it is indefinite or singular")
 
 
-def norm_pencil(M: Matrix, rows: Rows | None, lift: float) -> Pencil:
+def norm_pencil(M: Matrix, rows: ConstraintRows | None, perturbation: float) -> Pencil:
     """M on the null space of A, ready to be factorized at the shift 0."""
-    pencil = Pencil(M, Matrix(*M.shape), rows, DEFAULTS, lift)
+    pencil = Pencil(M, Matrix(*M.shape), rows, DEFAULTS, perturbation)
     pencil.begin(DEFAULTS, Work())
     return pencil
 
 
-def sturdy_solve(pencil: Pencil, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
+def robust_solve(pencil: Pencil, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
     """With the factors of `norm_pencil`, or with sturdier ones if those solve badly."""
     while True:
         try:
             return pencil.refined_solve(g, h)
         except BackendError:
-            if not (pencil.demote() and pencil.settle(0.0)):
+            if not (pencil.fall_back() and pencil.factorize_conclusively(0.0)):
                 raise
 
 
@@ -53,12 +53,12 @@ def is_cheap(M: Matrix, A: Matrix | None) -> bool:
 class Metric:
     """Solves Mx + A'y = g, Ax = 0."""
 
-    def __init__(self, M: Matrix, rows: Rows | None) -> None:
+    def __init__(self, M: Matrix, rows: ConstraintRows | None) -> None:
         self._M, self._A = M, (A := rows and rows.A)
         self._pencil: Pencil | None = None
         if not is_cheap(M, A):
             self._pencil = norm_pencil(M, rows, 0.0)
-            if not self._pencil.settle(0.0):
+            if not self._pencil.factorize_conclusively(0.0):
                 raise stalled()
         elif A is not None:
             self._root = np.sqrt(M.diagonal())
@@ -68,7 +68,7 @@ class Metric:
 
     def solve(self, g: Vector) -> tuple[Vector, Vector]:
         if self._pencil is not None:
-            return sturdy_solve(self._pencil, g)
+            return robust_solve(self._pencil, g)
         if self._A is None:
             return g if self._M.values is None else g / self._M.values, NO_MULTIPLIERS
         scaled = g / self._root
@@ -79,7 +79,7 @@ class Metric:
         """Solves Mx + A'y = 0, Ax = h."""
         zero = np.zeros(self._M.width)
         if self._pencil is not None:
-            return sturdy_solve(self._pencil, zero, h if len(h) else None)
+            return robust_solve(self._pencil, zero, h if len(h) else None)
         if self._A is None:
             return zero, NO_MULTIPLIERS
         weights = la.solve_triangular(self._R, h, trans="T", check_finite=False)
@@ -89,7 +89,7 @@ class Metric:
     def project(self, x: Vector) -> Vector:
         """The nearest point of the null space of A."""
         if self._pencil is not None:
-            return sturdy_solve(self._pencil, self._M.times(x))[0]
+            return robust_solve(self._pencil, self._M.times(x))[0]
         scaled = x * self._root
         self._sweep(scaled)
         return scaled / self._root

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core import Judge, Matrix, Point, Target
+from .._core import Matrix, OptimalityCheck, Point, Target
 from .._input import Options
 from .._pencil import FitPencil, Pencil
 from .._runtime import Vector, Work
@@ -28,7 +28,7 @@ class Problem:
         if system.pencil:
             system.pencil.begin(options, work)
         self.memory.posed(c)
-        self._judge = self.new_judge(self.M, self.spectrum.M_max)
+        self._check = self.new_check(self.M, self.spectrum.M_max)
 
     @property
     def pencil(self) -> Pencil:
@@ -40,38 +40,38 @@ class Problem:
         """How far above the pole, relatively, the hard case may end."""
         return min(self.stop_hard, self.stop_normal, WIDEST_MARGIN)
 
-    def new_judge(self, M: Matrix, M_norm: float) -> Judge:
+    def new_check(self, M: Matrix, M_norm: float) -> OptimalityCheck:
         system, norms = self.system, (self.spectrum.H_norm, M_norm)
-        judge = Judge(system.H, M, self.given, self.target, *norms, self.stop_hard)
+        check = OptimalityCheck(system.H, M, self.given, self.target, *norms, self.stop_hard)
         if isinstance(system.pencil, FitPencil):
-            judge.factored(system.pencil.J, system.pencil.diagonal)
+            check.factored(system.pencil.J, system.pencil.diagonal)
         if system.rows and system.constraints:
             all_rows, tolerance = system.constraints.unit_rows, system.constraints.tolerance
-            judge.constrain(system.rows.A, system.rows.At, all_rows, tolerance)
-        return judge
+            check.constrain(system.rows.A, system.rows.At, all_rows, tolerance)
+        return check
 
     def origin(self, y: Vector | None = None) -> Point:
         zero = np.zeros(self.n)
-        return self._judge.measure(zero, np.zeros(self.m) if y is None else y, 0.0, zero)
+        return self._check.measure(zero, np.zeros(self.m) if y is None else y, 0.0, zero)
 
     def evaluate(self, x: Vector, y: Vector, multiplier: float) -> Point:
         """Measure x, after fitting it to the trust region if there is one."""
         if self.target.radius and (factor := self.target.fit(self.M.norm(x), multiplier)) != 1:
             x = x * factor
         point = self.measure(x, y, multiplier)
-        if point.loose_error > LOOSER * self.stop_normal or self.pencil.vouches_for(
+        if point.loose_error > LOOSER * self.stop_normal or self.pencil.is_accurate(
             point, self.given
         ):
             return point
-        return point.doubted(math.inf)
+        return point.with_error(math.inf)
 
     def residual(self, point: Point) -> Vector:
         """The part of it that a correction should remove."""
         if isinstance(self.pencil, FitPencil):
             return self.pencil.residual(point, self.given)
-        self._judge.measure(point.x, point.y, point.multiplier, None, r := np.empty(self.n))
+        self._check.measure(point.x, point.y, point.multiplier, None, r := np.empty(self.n))
         return r
 
     def measure(self, x: Vector, y: Vector, multiplier: float) -> Point:
         """Measure x as it is, for a matrix H or J."""
-        return self._judge.measure(x, y, multiplier)
+        return self._check.measure(x, y, multiplier)

@@ -6,7 +6,7 @@ With Minv, no product with M can be had. A vector x is then *lifted* to the pair
 import numpy as np
 
 from .. import _core
-from .._core import Judge, Lanczos, Matrix, Point
+from .._core import Lanczos, Matrix, OptimalityCheck, Point
 from .._pencil import Spectrum
 from .._runtime import Vector
 from ._inverse_metric import InverseMetric
@@ -73,12 +73,12 @@ class Products:
         """How large an eigenvalue of (H, M) may be, if that is known."""
         return 0.0 if self.lifted else self.H_norm / spectrum.M_diagonal_min + abs(self._shift)
 
-    def judge(self, problem: Problem) -> Judge:
+    def check(self, problem: Problem) -> OptimalityCheck:
         """Rounding is measured against the sizes that the products have shown."""
         M_norm = self._M_norm if self.lifted else problem.spectrum.M_max
         M = Matrix(self.n, self.n, np.full(self.n, M_norm)) if self.lifted else self._M
         problem.spectrum.saw_size(self.H_norm + abs(self._shift) * M_norm)
-        return problem.new_judge(M, M_norm)
+        return problem.new_check(M, M_norm)
 
     def measure(self, problem: Problem, v: Vector, multiplier: float, Hx: Vector | None) -> Point:
         """The lifted x, fitted to the trust region, with the y that suits it best."""
@@ -87,4 +87,4 @@ class Products:
             v, Hx = v * factor, Hx * factor
         y = self.descend(-(Hx + problem.c))[1] if problem.m else np.zeros(0)
         Mx = v[self.n :] if self.lifted else None
-        return self.judge(problem).measure(v[: self.n].copy(), y, multiplier, Hx, None, Mx)
+        return self.check(problem).measure(v[: self.n].copy(), y, multiplier, Hx, None, Mx)

@@ -4,7 +4,7 @@ from .. import _core
 from .._core import Matrix
 from .._input import Given, Options, to_scipy
 from .._linear import BackendError
-from .._pencil import FitPencil, Pencil, Rows, Spectrum
+from .._pencil import ConstraintRows, FitPencil, Pencil, Spectrum
 from .._runtime import Stop, Vector
 from ._constraints import Constraints
 from ._inverse_metric import InverseMetric
@@ -17,7 +17,7 @@ class System:
 
     M: Matrix
     constraints: Constraints | None
-    rows: Rows | None
+    rows: ConstraintRows | None
     H: Matrix | None  # for least squares, J'J without the full rows of J
     pencil: Pencil | None  # an operator has no entries to factorize
     spectrum: Spectrum
@@ -107,7 +107,7 @@ class System:
         """Whether Ax = 0 has a solution besides 0."""
         return self.m < self.n
 
-    def blur(self, x: Vector) -> float:
+    def negligible_shift(self, x: Vector) -> float:
         """A shift of H that, at the default tolerance, costs x'Hx no more than its rounding."""
         if self.H is None:
             return 1e-3 * self.spectrum.H_norm / self.spectrum.M_max

@@ -25,10 +25,10 @@ def agree(comm: Any, step: object) -> None:
         error = ValueError(f"the MPI ranks disagree; is the call the same on each? At: {steps}")
     else:
         return
-    raise _Shared(error)
+    raise _SharedError(error)
 
 
-class _Shared(BaseException):
+class _SharedError(BaseException):
     """Carries an error that every rank knows of past the handlers inside a solve."""
 
 
@@ -38,7 +38,7 @@ def together(comm: Any) -> Iterator[None]:
     try:
         yield
         agree(comm, "end")
-    except _Shared as shared:
+    except _SharedError as shared:
         raise shared.args[0] from None
     except BaseException as error:
         if comm is not None and comm.size > 1:

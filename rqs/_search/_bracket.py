@@ -126,16 +126,16 @@ class Bracket:
         """Once, give up the bounds that rounding may have spoilt. False after that."""
         if self._reopened:
             return False
-        self._spectrum.doubt_pole(self.failed)
+        self._spectrum.retract_pole(self.failed)
         self.lower = self.pole
         # The accuracy of a KKT factorization depends on its scaling and pivots: try others.
-        if self._problem.m and self._problem.pencil.demote():
+        if self._problem.m and self._problem.pencil.fall_back():
             self.restart()
         self._reopened, self.doubted, self._caution = True, True, 1.0
         return True
 
     def restart(self, doubted: bool = True) -> None:
-        """Start on other factors. If the old are `doubted`, withdraw all that they have shown."""
+        """Start on other factors. If the old are `doubted`, retract all that they have shown."""
         if not doubted:
             self._tried = []
             return

@@ -9,13 +9,13 @@ from .._linear import BackendError
 from .._problem import Problem
 from .._runtime import Status, Stop, agree, stalled, too_large
 from ._bracket import Bracket
-from ._verdict import Verdict
+from ._candidates import Candidates
 
 MAX_ITERATIONS = 300  # bisection alone closes any bracket of doubles in fewer
 
 
-class Model(Protocol):
-    """Offers points to the verdict, tightens the bracket, and proposes the next shift."""
+class SecularModel(Protocol):
+    """Offers points to the candidates, tightens the bracket, and proposes the next shift."""
 
     def begin(self) -> float | None:
         """Do what can be done before any new factorization."""
@@ -32,23 +32,23 @@ class Model(Protocol):
 
 def search(
     problem: Problem,
-    model: Model,
+    model: SecularModel,
     bracket: Bracket,
-    verdict: Verdict,
+    candidates: Candidates,
     report: Callable[[float, bool], None] | None,
 ) -> Point:
     """The certified global minimiser. Raises `Stop` if it cannot be found."""
     pencil, work, options = problem.pencil, problem.work, problem.options
     proposal = _guarded(problem, bracket, model.begin)
-    while (answer := verdict.answer()) is None:
+    while (answer := candidates.answer()) is None:
         if problem.target.norm(bracket.lower) == math.inf:
             raise too_large()
-        shift = bracket.untried(verdict.certifying_shift()) or bracket.next_shift(proposal)
+        shift = bracket.untried(candidates.certifying_shift()) or bracket.next_shift(proposal)
         if shift is None:
-            if (answer := verdict.last_resort()) is not None:
+            if (answer := candidates.last_resort()) is not None:
                 break
             if bracket.reopen():
-                proposal = 2 * verdict.lowest.multiplier if verdict.lowest else None
+                proposal = 2 * candidates.lowest.multiplier if candidates.lowest else None
                 continue
             raise stalled()
         if 0 <= options.factorizations() <= work.factorizations or work.nit >= MAX_ITERATIONS:
@@ -61,7 +61,7 @@ def search(
         proposal = None
         if definite is None and work.history:
             proposal = model.unproved(shift)
-        elif verdict.answer() is None:
+        elif candidates.answer() is None:
             proposal = _guarded(
                 problem, bracket, model.improve if definite else model.failed, shift
             )
@@ -79,8 +79,8 @@ def _guarded(
     except (ArithmeticError, BackendError) as error:
         problem.memory.broke_down()
         if isinstance(error, BackendError):
-            doubted = problem.pencil.withdraw()
-            if problem.pencil.demote():
+            doubted = problem.pencil.discard_factors()
+            if problem.pencil.fall_back():
                 bracket.restart(doubted)
                 return shift[0] if shift and not doubted else None
         return None

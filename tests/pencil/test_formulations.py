@@ -8,7 +8,7 @@ from cases import Case
 
 from rqs import _core
 from rqs._input import DEFAULTS, from_scipy
-from rqs._pencil import Pencil, Rows, _choice
+from rqs._pencil import ConstraintRows, Pencil, _choice
 from rqs._runtime import Work
 
 N = 400
@@ -42,7 +42,7 @@ def graded_pencil(make, grade, monkeypatch):
     Z = la.null_space(A.toarray())
     values, vectors = la.eigh(Z.T @ H @ Z)
     unit, M = _core.unit_rows(from_scipy(A @ D))[2], _core.Matrix(N, N, D.diagonal() ** 2)
-    pencil = Pencil(from_scipy(D @ H @ D), M, Rows(unit, _core.transpose(unit)), DEFAULTS)
+    pencil = Pencil(from_scipy(D @ H @ D), M, ConstraintRows(unit, _core.transpose(unit)), DEFAULTS)
     pencil.begin(DEFAULTS, Work())
     return pencil, -values[0], Z @ vectors[:, 0]
 
@@ -65,7 +65,7 @@ def test_a_spring_lets_it_decide_on_both_sides_of_the_pole(name, grade, monkeypa
 
     pencil, pole, u = graded_pencil(pinned, grade, monkeypatch)
     for gap in np.geomspace(1e-13, 1e-5, 9):
-        assert not pencil.factorize(pole * (1 - gap)) and pencil.is_one_short
+        assert not pencil.factorize(pole * (1 - gap)) and pencil.inertia_off_by_one
         assert pencil.factorize(pole * (1 + gap))
         root = np.sqrt(pencil.M.diagonal())
         x = pencil.refined_solve(u * root)[0] * root

@@ -195,7 +195,7 @@ cdef double pole_of(const Engine* e, const Measure* m) noexcept nogil:
 
 
 @cython.final
-cdef class Dense:
+cdef class DenseEngine:
     """The dense engine for one H (or J, if `fitting`), M and A, which it keeps reduced.
 
     M and A may be None. `dependent` is the distance at which a row of A lies in the span of the

@@ -9,7 +9,7 @@ cdef struct Members:
     const double* start
     Py_ssize_t stride
 
-cdef struct Stack:
+cdef struct StackJob:
     Py_ssize_t n
     Py_ssize_t rows
     Py_ssize_t m
@@ -34,7 +34,7 @@ cdef inline const double* member(Members part, Py_ssize_t j) noexcept nogil:
     return part.start + j * part.stride
 
 
-cdef bint read_member(const Stack* s, Py_ssize_t j, Engine* e, double* copies) noexcept nogil:
+cdef bint read_member(const StackJob* s, Py_ssize_t j, Engine* e, double* copies) noexcept nogil:
     """False if the input calls for an error or a warning."""
     cdef Py_ssize_t n = s.n
     e.H.val, e.A, e.dependent = member(s.H, j), member(s.A, j), s.dependent
@@ -57,7 +57,7 @@ cdef bint read_member(const Stack* s, Py_ssize_t j, Engine* e, double* copies) n
     return all_finite(member(s.c, j), s.rows) and all_finite(e.A, s.m * n)
 
 
-cdef void solve_member(const Stack* s, Py_ssize_t j, Engine* e, double* copies) noexcept nogil:
+cdef void solve_member(const StackJob* s, Py_ssize_t j, Engine* e, double* copies) noexcept nogil:
     cdef const double* scalars = member(s.scalars, j)
     cdef Goal goal = make_goal(scalars[0], scalars[1], scalars[2], s.sphere)
     cdef Measure m
@@ -74,7 +74,7 @@ cdef void solve_member(const Stack* s, Py_ssize_t j, Engine* e, double* copies) 
             s.figures[k * s.count + j] = figures[k]
 
 
-cdef void solve_members(const Stack* s, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil:
+cdef void solve_members(const StackJob* s, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil:
     cdef Engine e
     cdef Py_ssize_t j, squares = (not s.fitting) + (s.M_kind == DENSE)
     cdef double* copies = <double*>malloc((1 + squares * s.n * s.n) * sizeof(double))
@@ -99,9 +99,9 @@ def solve_stack(
 
     Its rows are whether it was solved; the multiplier, norm, obj, fun, misfit, optimality and
     slack; the pole; and the factorizations. All arrays are C-ordered, and `demands` are the last
-    arguments of `Dense.solve`.
+    arguments of `DenseEngine.solve`.
     """
-    cdef Stack s
+    cdef StackJob s
     s.count, s.rows, s.n = H.shape
     table = zeros((FIGURES, s.count))
     s.demands.stop_normal, s.demands.stop_hard, s.demands.budget = demands[:3]

@@ -23,7 +23,7 @@ cdef struct Engine:
     Rows M
     const double* A
     double dependent
-    Court court
+    Operands court
     int factorizations
     int budget  # the most factorizations in this solve; negative for no limit
     void* block

@@ -1,6 +1,6 @@
 # The judgement of a trial point, from its true residual and nothing else. Both engines use it.
 
-cdef struct Court:
+cdef struct Operands:
     # The problem. The quadratic is given by H and c, by J and its residuals c, or by products.
     const Rows* H
     const Rows* J
@@ -61,12 +61,12 @@ cdef class Point:
 
     def rounded(self, x):
         """With x rounded to single precision, where measuring it again would cost a product."""
-        cdef Point point = self.doubted(0)
+        cdef Point point = self.with_error(0)
         point.x = x
         point.optimality += 2.0**-24 if largest(x) < INFINITY else INFINITY
         return point
 
-    def doubted(self, double error):
+    def with_error(self, double error):
         """The same point, with an error that its residual does not show."""
         cdef Measure m = Measure(
             self.multiplier, self.norm, self.obj, self.fun, self.misfit, self.optimality,
@@ -88,7 +88,7 @@ cdef inline double in_units(double value, const Sums* sums) noexcept nogil:
     return value * max(sums.x_unit, sums.r_unit) * min(sums.x_unit, sums.r_unit)
 
 
-cdef inline double norm_in(const Court* court, const double* x) noexcept nogil:
+cdef inline double norm_in(const Operands* court, const double* x) noexcept nogil:
     return m_norm(court.M, x, <double*>x if court.M.kind == IDENTITY else court.scratch)
 
 
@@ -104,7 +104,7 @@ cdef void violation_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) n
 
 
 cdef void set_errors(
-    const Court* court, Terms* job, const Sums* sums, double energy, Measure* m
+    const Operands* court, Terms* job, const Sums* sums, double energy, Measure* m
 ) noexcept nogil:
     """`energy` is x'(H + lambda M)x + lambda x'Mx, the scale of the objective's decrease."""
     cdef double infeasibility = 0, drift = 0, normwise
@@ -132,7 +132,7 @@ cdef void set_errors(
 
 
 cdef double slack_of(
-    const Court* court, const Measure* m, const Sums* sums, double decrease
+    const Operands* court, const Measure* m, const Sums* sums, double decrease
 ) noexcept nogil:
     cdef double budget = court.stop_hard * decrease + rounding * sums.size
     budget *= (sums.r_unit / m.norm) * (sums.x_unit / m.norm)
@@ -142,7 +142,7 @@ cdef double slack_of(
 
 
 cdef Measure assess(
-    const Court* court, const double* x, const double* y, double multiplier, const double* Hx,
+    const Operands* court, const double* x, const double* y, double multiplier, const double* Hx,
     double* out,
 ) noexcept nogil:
     """The multiplier is read only for a trust region. `out` receives the residual."""
@@ -178,10 +178,10 @@ cdef Measure assess(
 
 
 @cython.final
-cdef class Judge:
+cdef class OptimalityCheck:
     """Measures points of one problem. `H_norm` and `M_norm` bound the norms of H and M."""
 
-    cdef Court court
+    cdef Operands court
     cdef list kept
 
     def __init__(

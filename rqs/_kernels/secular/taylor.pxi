@@ -5,7 +5,7 @@ cdef inline double midpoint(double lo, double hi) noexcept nogil:
     return sqrt(max(lo, DBL_MIN)) * sqrt(min(hi, DBL_MAX))
 
 
-cdef struct Taylor:
+cdef struct Approximant:
     # (||x(shift + s / rate)|| / norm)^beta is about 1 + a1 s + a2 s^2 + a3 s^3.
     double shift
     double norm
@@ -16,12 +16,12 @@ cdef struct Taylor:
     double a3
 
 
-cdef Taylor approximant(
+cdef Approximant approximant(
     double shift, double norm, double rate, double q2, double q3, double beta, int degree
 ) noexcept nogil:
     # ||x||^2 / norm^2 = 1 - 2 s + 3 q2 s^2 - 4 q3 s^3 + ..., raised to the power g.
     cdef double g = beta / 2
-    cdef Taylor t = Taylor(shift, norm, rate, beta, -beta, 0, 0)
+    cdef Approximant t = Approximant(shift, norm, rate, beta, -beta, 0, 0)
     if degree >= 2:
         t.a2 = 3 * g * q2 + 2 * g * (g - 1)
     if degree >= 3:
@@ -29,7 +29,9 @@ cdef Taylor approximant(
     return t
 
 
-cdef double misfit(const Taylor* t, const Goal* goal, double point, double* slope) noexcept nogil:
+cdef double misfit(
+    const Approximant* t, const Goal* goal, double point, double* slope
+) noexcept nogil:
     """log(approximant / target) at a multiplier, with its derivative in log(multiplier)."""
     cdef double s = t.rate * (point - t.shift)
     cdef double value = 1 + s * (t.a1 + s * (t.a2 + s * t.a3))
@@ -46,7 +48,7 @@ cdef double misfit(const Taylor* t, const Goal* goal, double point, double* slop
     return goal_excess(goal, t.norm, point) + log(value) / t.beta
 
 
-cdef double approximant_root(Taylor t, const Goal* goal) noexcept nogil:
+cdef double approximant_root(Approximant t, const Goal* goal) noexcept nogil:
     """Newton's method in log(lambda) within a bracket: lambda may be of any size."""
     cdef double slope, value, new, lo = 0, hi = INFINITY, point = t.shift
     if goal.radius and misfit(&t, goal, 0, &slope) <= 0:

@@ -34,13 +34,13 @@ def dominance(Matrix M):
     return -t.peak[0], -t.peak[1], t.peak[2]
 
 
-cdef struct Pencil:
+cdef struct GershgorinJob:
     const Rows* H
     const Rows* M
     double start  # the least shift to try
 
 
-cdef double dominant_from(const Pencil* p, Py_ssize_t i, double shift) noexcept nogil:
+cdef double dominant_from(const GershgorinJob* p, Py_ssize_t i, double shift) noexcept nogil:
     """The least value from `shift` on at which row i of H + shift M is dominant."""
     cdef Union u
     cdef double margin, slope, value, size
@@ -64,7 +64,7 @@ cdef double dominant_from(const Pencil* p, Py_ssize_t i, double shift) noexcept 
 
 
 cdef void gershgorin_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Pencil* p = <const Pencil*>job
+    cdef const GershgorinJob* p = <const GershgorinJob*>job
     cdef Py_ssize_t i
     cdef double h, m, total, definite = p.start, pole = 0, norm = 0, right = -INFINITY
     cdef Row row
@@ -88,7 +88,7 @@ def gershgorin(Matrix H, Matrix M):
     Returns a shift >= 0 at which H + shift M is semidefinite (inf if none is found), one below
     which it is not, the largest row sum of |H|, and a bound on the largest eigenvalue of H.
     """
-    cdef Pencil job = Pencil(&H.rows, &M.rows, 0)
+    cdef GershgorinJob job = GershgorinJob(&H.rows, &M.rows, 0)
     cdef Py_ssize_t work = H.rows.entries + M.rows.entries
     cdef Totals t
     with nogil:
@@ -105,9 +105,9 @@ def gershgorin(Matrix H, Matrix M):
 # Each factorized diagonal entry is raised by a few rounding errors of its row, so that a matrix
 # which is semidefinite to rounding has factors, and is not mistaken for a hard case.
 cdef double lift_factor = 2 * DBL_EPSILON
-LIFT = lift_factor
+PERTURBATION = lift_factor
 
-cdef struct Lift:
+cdef struct PerturbationJob:
     const Rows* H
     const double* inverse_root
     double* out
@@ -115,7 +115,7 @@ cdef struct Lift:
 
 
 cdef void lift_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Lift* p = <const Lift*>job
+    cdef const PerturbationJob* p = <const PerturbationJob*>job
     cdef Py_ssize_t i, k
     cdef double total, root
     cdef Row row
@@ -127,7 +127,7 @@ cdef void lift_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexce
         p.out[i] = p.factor * total
 
 
-def rounding_lift(Matrix H, double factor):
+def diagonal_perturbation(Matrix H, double factor):
     """factor * sum_j |h_ij| min(1, sqrt|h_ii / h_jj|) for each row i.
 
     With factor = eps, this diagonal is as large as the effect of rounding the entries of H,
@@ -135,7 +135,7 @@ def rounding_lift(Matrix H, double factor):
     """
     result = empty(H.rows.count)
     cdef double[::1] out = result, inverse_root = empty(H.rows.count)
-    cdef Lift job = Lift(&H.rows, &inverse_root[0], &out[0], factor)
+    cdef PerturbationJob job = PerturbationJob(&H.rows, &inverse_root[0], &out[0], factor)
     cdef Py_ssize_t i
     with nogil:
         for i in range(H.rows.count):

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from .._core import Lanczos, Point
-from .._linear import GOOD_SHIFT, forward_step
+from .._linear import GOOD_SHIFT, gltr_step
 from .._pencil import FitPencil
 from .._problem import Metric, Problem
-from .._search import Bracket, Verdict
+from .._search import Bracket, Candidates
 from ._comparison import definite_from
-from ._lanczos import Fit, capacity, converge
+from ._lanczos import ReducedSolution, capacity, converge
 
 _FREE_STEPS = 40  # cheaper than finding out what a factorization would cost
 _COMPARISON = 0.25  # part of a factorization's cost that is spent on doing without it
@@ -46,10 +46,10 @@ def with_multipliers(problem: Problem, x: np.ndarray, multiplier: float) -> Poin
     return problem.evaluate(x, y, multiplier)
 
 
-class Forward:
-    def __init__(self, problem: Problem, bracket: Bracket, verdict: Verdict) -> None:
-        self._problem, self._bracket, self._verdict = problem, bracket, verdict
-        self._compared, self._step_cost = False, forward_step(problem.pencil.H, problem.m)
+class GLTR:
+    def __init__(self, problem: Problem, bracket: Bracket, candidates: Candidates) -> None:
+        self._problem, self._bracket, self._candidates = problem, bracket, candidates
+        self._compared, self._step_cost = False, gltr_step(problem.pencil.H, problem.m)
 
     def start(self) -> Lanczos | None:
         """The space from c; None if c is zero or lies almost in the row space of A."""
@@ -75,9 +75,9 @@ class Forward:
             if not fit.error <= goal:
                 break
             point = with_multipliers(problem, space.combine(), fit.multiplier)
-            if self._verdict.offer(point):
+            if self._candidates.offer(point):
                 problem.work.tried(point.multiplier, point.norm)
-                if not self._verdict.answer():
+                if not self._candidates.answer():
                     self._certify(point.multiplier)
                 return point.multiplier
             # The recurrence can claim a convergence that the true residual denies.
@@ -114,7 +114,7 @@ class Forward:
         pencil.spectrum.proved_definite(bound)
         return bound <= multiplier
 
-    def _give_up(self, fit: Fit, taken: int, left: float) -> bool:
+    def _give_up(self, fit: ReducedSolution, taken: int, left: float) -> bool:
         pencil = self._problem.pencil
         if taken + left <= _FREE_STEPS or taken < 8:
             return False

@@ -6,13 +6,13 @@ import numpy as np
 
 from .. import _core
 from .._core import ROUNDING, Lanczos, Matrix
-from .._linear import forward_step
+from .._linear import gltr_step
 from .._problem import Problem
 from .._runtime import Vector
 from .._search import Bracket
 from ._lanczos import capacity
 from ._moves import random_direction
-from ._pole import Estimate, close_in
+from ._pole import PoleEstimate, close_in
 
 _OFF_POLE = 1e-3  # Gershgorin's shift may be the pole itself, so go this far beyond it
 _SHARES = 0.15, 0.6  # of the cost of a factorization and its solves, for the two probes
@@ -23,7 +23,7 @@ _NEAR_AXIS = 1.5  # a probe that starts at the mode has most of its curvature at
 _HIDDEN = 8.0  # how far below that resolution the curvature lies that a probe has missed
 
 
-class Start:
+class FirstShift:
     """A probe is a Lanczos process on H from a random vector or an axis. The second is longer."""
 
     def __init__(self, problem: Problem, bracket: Bracket) -> None:
@@ -86,7 +86,7 @@ class Start:
         """A probe leaves out A, and all but the diagonal of M."""
         return bool(self._problem.m) or not self._problem.M.is_diagonal
 
-    def _probe(self, level: int, start: Vector | None = None) -> Estimate:
+    def _probe(self, level: int, start: Vector | None = None) -> PoleEstimate:
         problem, self._level = self._problem, level
         H, M, n, costs = problem.pencil.H, problem.M, problem.n, problem.pencil.costs()
         D = M if M.is_diagonal else Matrix(n, n, M.diagonal())
@@ -94,18 +94,18 @@ class Start:
         space = Lanczos(H, D, start, capacity(problem))
         sharp = _GUESS if self._is_guess() else problem.pole_tolerance
 
-        def enough(found: Estimate) -> bool:
+        def enough(found: PoleEstimate) -> bool:
             return space.steps >= _LEAST_STEPS and found.above - found.pole <= sharp * abs(
                 found.pole
             )
 
-        steps = _SHARES[level - 1] * (costs.new_factors + costs.finish) / forward_step(H, 0)
+        steps = _SHARES[level - 1] * (costs.new_factors + costs.finish) / gltr_step(H, 0)
         pole, above = close_in(space, min(steps, 4 * n), enough)
         u = space.combine()
         stretch = (D.norm(u) / M.norm(u)) ** 2
         if not problem.m and pole > 0:
             self._note_curvature(u)
-        return Estimate(pole * stretch, above * stretch)
+        return PoleEstimate(pole * stretch, above * stretch)
 
     def _recall(self) -> float | None:
         """The last multiplier, moved as far as the curvature along the last leftmost vector has."""
@@ -124,7 +124,7 @@ class Start:
         problem, u = self._problem, u / self._problem.M.norm(u)
         pole = -_core.inner(u, problem.pencil.H.times(u))
         if not problem.m and pole > 0:
-            size = _core.inner(u * problem.pencil.lift, u) / _core.LIFT
+            size = _core.inner(u * problem.pencil.perturbation, u) / _core.PERTURBATION
             size += pole * problem.spectrum.M_max * _core.inner(u, u)
             self._bracket.raise_pole(pole - ROUNDING * size)
         return pole

@@ -7,10 +7,10 @@ from .._core import ROUNDING, Point
 from .._problem import LOOSER, Problem
 from ._bracket import Bracket
 
-_BLURRED = 32.0  # times the lift along the leftmost eigenvector
+_BLURRED = 32.0  # times the perturbation along the leftmost eigenvector
 
 
-class Verdict:
+class Candidates:
     def __init__(self, problem: Problem, bracket: Bracket) -> None:
         self._problem, self._bracket = problem, bracket
         self._accurate: Point | None = None
