@@ -41,10 +41,11 @@ class OuterLoop:
         acceptance: Acceptance,
         limits: LimitUpdate,
         termination: Termination,
+        nit: int = 0,
     ) -> None:
         self._evaluator, self._steps, self._acceptance = evaluator, steps, acceptance
         self._limits, self._termination = limits, termination
-        self._nit, self._trouble = 0, ""
+        self._nit, self._trouble = nit, ""
         self._trial: TrialOutcome | None = None
         self._previous: Iterate | None = None  # where to go if a derivative proves not finite
 
