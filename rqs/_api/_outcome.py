@@ -32,13 +32,14 @@ def solve(problem: Problem) -> Result:
     except TROUBLE as error:
         stop = stop_for(error)
     if stop is not None:
-        problem.memory.broke_down()
+        problem.memory.drop_space()
         point = _rounded(problem, best_point(problem, candidates.lowest))
         if not math.isfinite(point.fun) or point.optimality == math.inf:
             point = _rounded(problem, problem.origin())
     else:
         problem.memory.found_multiplier(point.multiplier)
-    problem.memory.ended(options.space_critical)
+    if options.space_critical:
+        problem.memory.drop_space()
     result = _result(problem, point, stop)
     if printer:
         printer.finish(result)

@@ -1,201 +1,215 @@
-"""The default method: a Lanczos model of x(lambda) gets the most out of each factorization.
+"""method="auto": the Lanczos process gets all of x(lambda) from one factorization.
 
-With definite factors at a shift, B = (H + shift M)^-1 M and b = x(shift),
+With definite factors at a shift, and B = (H + shift M)^-1 M,
 
-    x(lambda) = (I + (lambda - shift) B)^-1 b        for every lambda,
+    x(lambda) = (I + (lambda - shift) B)^-1 x(shift)        for every lambda.
 
-so a few Lanczos steps on B give the answer, or a multiplier just below it for the next shift.
+So the subproblem is solved on the Krylov space of B and x(shift), at one solve a step: this is
+GLTR (`_gltr.py`) with a shift-and-invert transformation. One step gives Newton's iterate for the
+secular equation, and further steps rise from there to the multiplier. The result is the answer, or
+else the next shift. Only in the hard case does that space miss the pole, which `_pole.py` finds.
 """
 
 import math
 
 from .._core import Lanczos
 from .._linear import GOOD_SHIFT, SOLVES_AFTER
-from .._problem import KrylovSpace, Problem, is_cheap
+from .._problem import KrylovSpace, Problem, has_cheap_projection
 from .._runtime import Vector
 from .._search import Bracket, Candidates
+from . import _tuning
 from ._first_shift import FirstShift
-from ._gltr import GLTR
-from ._lanczos import ReducedSolution, capacity, converge
-from ._moves import (
-    eigenvector_guess,
-    newton_step,
-    record_eigenvector,
-    shifted_minimizer,
-    step_to_target,
+from ._gltr import GLTR, gltr_space
+from ._lanczos import ReducedSolution, capacity, leftmost, solve_reduced
+from ._points import hard_case_step, offer_refined, solve_at_shift
+from ._pole import (
+    find_pole,
+    finds_pole_above,
+    pole_from_indefinite_factors,
+    record_eigenpair,
+    starting_vector,
 )
-from ._pole import find_pole, is_refuted, pole_from_failure
-
-_MOST_POLISH, _GAIN = 5, 30.0  # Newton steps, and the factor that each must gain
-_NEARLY = 1e-12  # residual below which only the errors of one solve spoil a point
-_ROUGH_MODEL = 1e-8  # error to which a model from rough solves is worth taking
-_ROUGH_SHIFT = 1e-5  # how far such a model may overestimate the multiplier
-_REFUTED = 10.0  # times the error that a failure has shown, for how far beyond it to go
-_RETRY = 4.0  # the same, times the doubt of an estimate, if the failure proved nothing
 
 
 class KrylovModel:
+    """A `SecularModel`."""
+
     def __init__(self, problem: Problem, bracket: Bracket, candidates: Candidates) -> None:
         self._problem, self._bracket, self._candidates = problem, bracket, candidates
         self._pencil, self._memory = problem.pencil, problem.memory
-        self._start, self._first_estimate, self._had_factors = (
-            FirstShift(problem, bracket),
-            True,
-            False,
-        )
-        self._missed = False  # whether a shift that factors had suggested has failed
-        self._doubt = 0.0  # of the last estimate of the pole
+        self._first_shift = FirstShift(problem, bracket)
+        self._had_factors = False  # whether a model has been built from definite factors
+        self._has_missed = False  # whether a shift that such a model proposed has failed
+        self._has_eigenvector = False  # whether this solve has estimated it
+        self._pole_uncertainty = 0.0  # the width of the last `PoleEstimate`
 
-    def begin(self) -> float | None:
+    def first_shift(self) -> float | None:
         problem, pencil, memory = self._problem, self._pencil, self._memory
-        # Factors that served the last solve serve this one; a mere certificate does not.
+        # If the last solve built its model from the pencil's factors, start from them. Factors
+        # that only certified GLTR's answer are not used, since GLTR was the cheaper.
         if pencil.shift is not None and memory.shift == pencil.shift:
-            if memory.model is None:
-                return self.improve(pencil.shift)
-            return self._use_factors(pencil.shift, memory.model)
-        proposal = self._without_factors() if is_cheap(problem.M, problem.system.A) else None
-        if self._candidates.answer() or self._candidates.certifying_shift():
-            return proposal
-        self._bracket.estimate()
+            if memory.space is None:
+                return self.after_definite(pencil.shift)
+            return self._minimize_on(memory.space, pencil.shift)
+        from_gltr = self._run_gltr() if has_cheap_projection(problem.M, problem.system.A) else None
+        if self._candidates.certified() or self._candidates.certifying_shift():
+            return from_gltr
+        self._bracket.apply_norm_bounds()
         if not problem.c.any():
             self._candidates.offer(problem.origin())
-        return self._start.first_shift(proposal)
+        return self._first_shift.choose(from_gltr)
 
-    def _without_factors(self) -> float | None:
-        memory, forward = self._memory, GLTR(self._problem, self._bracket, self._candidates)
-        if memory.model is None or memory.shift is not None:
-            memory.changed_factors(None)
-            if space := forward.start():
-                memory.built(KrylovSpace(space))
-        return None if memory.model is None else forward.run(memory.model.space)
-
-    def failed(self, shift: float) -> float | None:
-        self._missed = self._had_factors
-        if self._pencil.inertia_off_by_one and (found := pole_from_failure(self._problem, shift)):
-            self._first_estimate = False
-            return record_eigenvector(self._problem, self._bracket, shift, found[0], *found[1])
-        return None if self._had_factors else self._start.after_failure(shift)
-
-    def unproved(self, shift: float) -> float:
-        """If the pole was only roughly known, that is the likelier cause, and the cheaper."""
-        doubt, self._doubt = self._doubt, 0.0
-        if self._missed or not doubt > GOOD_SHIFT * shift:
-            return shift
-        self._missed = True
-        return min(shift + _RETRY * doubt, (shift + self._bracket.definite) / 2)
-
-    def improve(self, shift: float) -> float | None:
-        problem, memory = self._problem, self._memory
-        memory.changed_factors(shift)
-        x, y, norm = shifted_minimizer(problem, shift)
-        long = self._bracket.record_norm(shift, norm)
+    def after_definite(self, shift: float) -> float | None:
+        problem, candidates = self._problem, self._candidates
+        self._memory.changed_factors(shift)
+        x, y, norm = solve_at_shift(problem, self._bracket, shift)
         if norm == math.inf:
             return None
-        if norm == 0 and self._candidates.offer(problem.origin(y)) and self._candidates.answer():
+        if norm == 0 and candidates.offer(problem.origin(y)) and candidates.certified():
             return None
-        if not long and self._is_at_pole(shift) and self._finish_hard_case(x, y, shift):
+        if self._is_at_pole(shift) and self._try_hard_case(x, y, norm, shift):
             return None
         if norm == 0:
-            return self._clear_pole(shift, 0.0, None)
-        memory.built(model := KrylovSpace(self._space(x, shift), y))
-        return self._use_factors(shift, model)
+            return self._shift_above_pole(shift, 0.0, None)
+        lanczos = Lanczos(self._pencil.apply_inverse, problem.M, x, capacity(problem), shift)
+        self._memory.keep_space(space := KrylovSpace(lanczos, y))
+        return self._minimize_on(space, shift)
 
-    def _space(self, start: Vector, shift: float) -> Lanczos:
-        problem = self._problem
-        return Lanczos(self._pencil.apply_inverse, problem.M, start, capacity(problem), shift)
+    def after_indefinite(self, shift: float) -> float | None:
+        problem, self._has_missed = self._problem, self._had_factors
+        if self._pencil.inertia_off_by_one and (
+            pair := pole_from_indefinite_factors(problem, shift)
+        ):
+            self._has_eigenvector = True
+            return record_eigenpair(problem, self._bracket, shift, pair)
+        return None if self._had_factors else self._first_shift.after_failure(shift)
 
-    def _is_alone(self) -> bool:
-        """Whether the model of x(lambda) must find the pole too.
+    def after_inconclusive(self, shift: float) -> float:
+        """If the pole was uncertain, try one higher shift before a dearer formulation."""
+        uncertainty, self._pole_uncertainty = self._pole_uncertainty, 0.0
+        if self._has_missed or not uncertainty > GOOD_SHIFT * shift:
+            return shift
+        self._has_missed = True
+        higher = shift + _tuning.STEP_AFTER_INCONCLUSIVE * uncertainty
+        return min(higher, (shift + self._bracket.definite) / 2)
 
-        Where steps are dear, a second process costs as much as the failure that it may prevent.
-        """
-        return self._pencil.costs().has_dear_steps(self._problem.M) and not self._missed
-
-    def _converge(self, space: Lanczos, goal: float) -> ReducedSolution:
-        """Until the goal is met, or new factors are cheaper than more steps."""
-        costs, alone = self._pencil.costs(), self._is_alone()
-        step = costs.inverse_step(self._problem.M)
-        factorization = costs.new_factors / step
-
-        def give_up(fit: ReducedSolution, taken: int, left: float) -> bool:
-            # Without a certificate, one more factorization is needed in any case.
-            certified = fit.multiplier >= self._bracket.definite or fit.multiplier == 0
-            # Few solves follow a good shift, and estimates of the steps left run low.
-            after = 1 if certified and fit.error <= GOOD_SHIFT else SOLVES_AFTER
-            budget = after + factorization * certified
-            most = SOLVES_AFTER + factorization * (2 if alone and not certified else 1)
-            unclear = alone and not certified and space.leftmost(True)[1] > fit.multiplier
-            patient = taken < most and (fit.error > GOOD_SHIFT or unclear)
-            return taken > SOLVES_AFTER + factorization + most or (left > budget and not patient)
-
-        return converge(space, self._problem.target, goal, step, give_up)
-
-    def _use_factors(self, shift: float, model: KrylovSpace) -> float | None:
-        problem, bracket, space = self._problem, self._bracket, model.space
-        rough, self._had_factors = self._pencil.is_unrefined, True
-        goal = max(problem.stop_normal, _ROUGH_MODEL) if rough else problem.stop_normal
-        for _ in range(1 if rough else 2):
-            fit = self._converge(space, goal)
-            if not fit.error <= goal or self._offer(space.combine(), model.y, fit.multiplier):
-                break
-            goal = goal if rough else fit.error / 1000
-        if self._candidates.answer():
+    def _run_gltr(self) -> float | None:
+        problem, memory = self._problem, self._memory
+        if memory.space is None or memory.shift is not None:  # else go on with the last solve's
+            memory.changed_factors(None)
+            if lanczos := gltr_space(problem):
+                memory.keep_space(KrylovSpace(lanczos))
+        if memory.space is None:
             return None
-        if fit.norm == math.inf:  # right at the pole, refined solves vary too much for a model
-            return fit.multiplier if fit.multiplier > shift else None
-        multiplier = fit.multiplier
-        if rough:  # it errs to the right, where factors would prove nothing
-            multiplier -= max(min(_ROUGH_SHIFT * multiplier, (multiplier - bracket.pole) / 2), 0.0)
+        return GLTR(problem, self._bracket, self._candidates, memory.space.lanczos).run()
+
+    def _minimize_on(self, space: KrylovSpace, shift: float) -> float | None:
+        """Offer the minimiser on the space if it converges, and propose the next shift."""
+        problem, lanczos = self._problem, space.lanczos
+        unrefined, self._had_factors = self._pencil.is_unrefined, True
+        tolerance = max(problem.stop_normal, _tuning.UNREFINED_TOLERANCE if unrefined else 0.0)
+        for _ in range(1 if unrefined else 2):
+            solution = self._extend(lanczos, tolerance)
+            if not solution.error <= tolerance:
+                break
+            # Newton's method also finds y, which the space does not model.
+            point = problem.evaluate(lanczos.combine(), space.y, solution.multiplier)
+            if offer_refined(problem, self._candidates, point, _tuning.MAX_NEWTON_STEPS):
+                break
+            if not unrefined:  # the recurrence underestimated the true residual
+                tolerance = solution.error / 1000
+        if self._candidates.certified():
+            return None
+        if solution.norm == math.inf:
+            # At the pole, refined solves differ too much from a linear map to give a model.
+            return solution.multiplier if solution.multiplier > shift else None
+        converged = solution.error <= tolerance
+        return self._next_shift(lanczos, shift, solution.multiplier, converged, unrefined)
+
+    def _extend(self, lanczos: Lanczos, tolerance: float) -> ReducedSolution:
+        """Take steps until the tolerance is met, or new factors are cheaper than the steps left."""
+        costs, finds_pole = self._pencil.costs(), self._model_finds_pole()
+        step_cost = costs.inverse_step(self._problem.M)
+        factorization = costs.new_factors / step_cost  # this and the costs below are in steps
+
+        def should_stop(solution: ReducedSolution, taken: int, left: float) -> bool:
+            certified = solution.multiplier >= self._bracket.definite or solution.multiplier == 0
+            is_good_shift = solution.error <= GOOD_SHIFT
+            # What converging here would save: the steps after the next factorization, and that
+            # factorization too unless the certificate needs it. `left` tends to be too low, so
+            # after a good shift only one step is counted.
+            steps_after = 1 if certified and is_good_shift else SOLVES_AFTER
+            saving = steps_after + (factorization if certified else 0.0)
+            # What a good next shift is worth. One that might fail risks a second factorization.
+            may_fail = finds_pole and not certified
+            shift_budget = SOLVES_AFTER + factorization * (2 if may_fail else 1)
+            if taken > SOLVES_AFTER + factorization + shift_budget:
+                return True  # the predictions have been wrong
+            if left <= saving:
+                return False
+            near_pole = may_fail and leftmost(lanczos).upper > solution.multiplier
+            return taken >= shift_budget or (is_good_shift and not near_pole)
+
+        return solve_reduced(lanczos, self._problem.target, tolerance, step_cost, should_stop)
+
+    def _model_finds_pole(self) -> bool:
+        """Whether to estimate the pole from the model's own space, with no second process.
+
+        If solves are dear, that process costs as much as the failed factorization that it may
+        prevent. It is then put off until a shift has failed.
+        """
+        return self._pencil.costs().has_dear_steps(self._problem.M) and not self._has_missed
+
+    def _next_shift(
+        self, lanczos: Lanczos, shift: float, multiplier: float, converged: bool, unrefined: bool
+    ) -> float | None:
+        """The model's multiplier, or a shift just above the pole if that may be higher."""
+        bracket, error = self._bracket, _tuning.UNREFINED_MULTIPLIER_ERROR
+        if unrefined:  # then the multiplier is too high, and factors there would certify nothing
+            multiplier -= max(min(error * multiplier, (multiplier - bracket.pole) / 2), 0.0)
         if multiplier >= bracket.definite:
             return multiplier
-        pole, above = space.leftmost(True)
-        # A rough model cannot tell on which side of a near pole its multiplier lies.
-        blurred = rough and multiplier < pole * (1 + _ROUGH_SHIFT)
-        trusted = self._is_alone() and pole > 0 and self._first_estimate and not blurred
-        if trusted and (self._start.has_probed or not is_refuted(problem, multiplier)):
-            safe, self._doubt = min(above, (pole + shift) / 2), above - pole
-            return multiplier if fit.error <= goal else max(multiplier, safe)
-        return self._clear_pole(shift, multiplier, space)
+        pole = leftmost(lanczos)
+        side_unknown = unrefined and multiplier < pole.lower * (1 + error)
+        is_usable = pole.lower > 0 and not side_unknown and not self._has_eigenvector
+        if not (is_usable and self._model_finds_pole()) or (
+            # If no probe has looked for an eigenvector that c misses, look briefly now.
+            not self._first_shift.probes and finds_pole_above(self._problem, multiplier)
+        ):
+            return self._shift_above_pole(shift, multiplier, lanczos)
+        self._pole_uncertainty = pole.upper - pole.lower
+        above_pole = min(pole.upper, (pole.lower + shift) / 2)
+        return multiplier if converged else max(multiplier, above_pole)
 
-    def _offer(self, x: Vector, y: Vector, multiplier: float) -> bool:
-        """True if x is accurate, or polishing makes it so. That also finds its y."""
-        point = self._problem.evaluate(x, y, multiplier)
-        for step in range(_MOST_POLISH):
-            if self._candidates.offer(point):
-                return True
-            before, point = point, newton_step(self._problem, point)
-            if step and not point.optimality < before.optimality / _GAIN:
-                break
-        return self._candidates.offer(point)
+    def _shift_above_pole(
+        self, shift: float, multiplier: float, lanczos: Lanczos | None
+    ) -> float | None:
+        """Find the pole by a second process. Returns the multiplier or, if higher, the pole."""
+        problem, bracket = self._problem, self._bracket
+        start = starting_vector(problem, bracket, not self._has_eigenvector)
+        self._has_eigenvector = True
+        if (found := find_pole(problem, bracket, start, multiplier, lanczos)) is None:
+            return multiplier
+        pair, multiplier = found
+        self._pole_uncertainty = pair.pole.upper - pair.pole.lower
+        above_pole = record_eigenpair(problem, bracket, shift, pair)
+        if above_pole < (failed := bracket.largest_failed):
+            # A failed shift shows that the estimate is low. Step up in proportion to its error.
+            step = _tuning.STEP_AFTER_FAILURE * (failed - pair.pole.lower)
+            above_pole = min(failed + step, (failed + shift) / 2)
+        if self._is_at_pole(shift):
+            self._try_hard_case(*solve_at_shift(problem, bracket, shift), shift)
+        return max(multiplier, above_pole)
 
     def _is_at_pole(self, shift: float) -> bool:
         bracket = self._bracket
-        return bracket.is_at_pole(shift) and bracket.pole > 0 and not self._first_estimate
+        return self._has_eigenvector and bracket.pole > 0 and bracket.is_at_pole(shift)
 
-    def _finish_hard_case(self, x: Vector, y: Vector, shift: float) -> bool:
-        problem, u = self._problem, self._memory.eigenvector
-        point = step_to_target(problem, x, y, shift, u)
-        if self._candidates.offer(point) or not point.optimality < _NEARLY:
-            return point.error <= problem.stop_normal
-        # The step along the eigenvector comes from an unrefined solve, whose errors may show.
-        return self._candidates.offer(newton_step(problem, point))
-
-    def _clear_pole(self, shift: float, multiplier: float, space: Lanczos | None) -> float | None:
-        """The next shift: the multiplier, or just above the pole if c has missed that."""
-        problem, bracket = self._problem, self._bracket
-        guess = eigenvector_guess(problem, bracket, self._first_estimate)
-        self._first_estimate = False
-        found = find_pole(problem, bracket, guess, multiplier, space)
-        if found is None:
-            return multiplier
-        u, (pole, above), multiplier = found
-        self._doubt = above - pole
-        above = record_eigenvector(problem, bracket, shift, u, pole, above)
-        if above < (failed := bracket.failed):
-            # A failure has refuted the estimate. The size of its error is the best guide.
-            above = min(failed + _REFUTED * (failed - pole), (failed + shift) / 2)
-        if self._is_at_pole(shift):
-            x, y, norm = shifted_minimizer(problem, shift)
-            if not bracket.record_norm(shift, norm):
-                self._finish_hard_case(x, y, shift)
-        return max(multiplier, above)
+    def _try_hard_case(self, x: Vector, y: Vector, norm: float, shift: float) -> bool:
+        """Offer the hard-case step, if x(shift) is short of the target. True if it is accurate."""
+        problem = self._problem
+        if problem.target.excess(norm, shift) > 0:
+            return False
+        # The step comes from an unrefined solve, whose error one Newton step can remove.
+        point = hard_case_step(problem, x, y, shift)
+        return offer_refined(problem, self._candidates, point, 1, _tuning.HARD_CASE_NEWTON_RESIDUAL)

@@ -1,7 +1,8 @@
-"""Lanczos alone, for an H that is known only through its products.
+"""The subproblem for an H that is known only through its products.
 
-Nothing can then prove H + lambda M semidefinite. A second process, from a random vector, looks
-for the negative curvature that c may have missed.
+GLTR (Gould, Lucidi, Roma and Toint, SIAM J. Optim. 9, 1999) finds a stationary point. Nothing can
+prove H + lambda M semidefinite, so a second Lanczos process, from a random vector, looks for
+negative curvature that the Krylov space of c has missed. If it finds some, this is the hard case.
 """
 
 import math
@@ -13,106 +14,117 @@ from .._core import ROUNDING, Lanczos, Point
 from .._problem import KrylovSpace, Problem, Products
 from .._runtime import Status, Stop, Vector, too_large
 from .._search import Candidates
+from . import _tuning
 from ._lanczos import ReducedSolution, capacity
 
-LOOSE_TOLERANCE = 1e-4  # tolerance from which the search is left out, unless c shows nothing
-_NEAR_POLE = 0.99
-_RISK = 1e-8  # that a settled search has missed negative curvature
-_ROUGH_PROBE = 50  # steps of a rough search, unless it is settled sooner
+# The manual promises these three.
+LOOSE_TOLERANCE = 1e-4  # from here on, the second process runs only if the space of c stops growing
+_MISS_PROBABILITY = 1e-8  # that the second process ends without finding curvature that is there
+_MAX_STEPS = 20_000  # of each process
+
+_ATTEMPTS = 4  # each with a tighter tolerance for the recurrence
 
 
 def minimize_by_products(problem: Problem, candidates: Candidates) -> Point:
-    """A point that satisfies the first-order conditions, with no lower one in sight."""
+    """A point that satisfies the first-order conditions, and that no known curvature refutes."""
     return _MatrixFree(problem, candidates).minimize()
 
 
 class _MatrixFree:
+    """Vectors named v or u are in the form that `Products` uses: x, or with Minv the pair x, Mx."""
+
     def __init__(self, problem: Problem, candidates: Candidates) -> None:
         self._problem, self._candidates, self._spectrum = problem, candidates, problem.spectrum
-        self._limit = min(20 * problem.n + 100, 20_000)
+        self._max_steps = min(20 * problem.n + 100, _MAX_STEPS)
         maxiter = problem.options.maxiter
-        self._left = 2 * self._limit if maxiter is None else maxiter  # steps of both processes
-        self._rough = problem.stop_normal >= LOOSE_TOLERANCE
-        self._probe: Lanczos | None = None
+        self._steps_left = 2 * self._max_steps if maxiter is None else maxiter  # of both processes
+        self._hit_maxiter = False
+        self._is_loose = problem.stop_normal >= LOOSE_TOLERANCE
+        self._probe: Lanczos | None = None  # the second process
         self._spectrum.reset()
-        if model := problem.memory.model:
-            self._products, self._kept = model.products, model.kept
-            self._space: Lanczos | None = model.space
+        if space := problem.memory.space:
+            self._products, self._first_products = space.products, space.first_products
+            self._space: Lanczos | None = space.lanczos
             return
-        self._products, self._kept, self._space = Products(problem), [], None
-        start, y = self._products.descend(-problem.c)
-        if problem.m < problem.n and problem.origin(y).error:
-            self._space = self._products.space(start, capacity(problem), self._kept)
-            problem.memory.built(KrylovSpace(self._space, y, self._products, self._kept))
+        self._products, self._first_products, self._space = Products(problem), [], None
+        start, y = self._products.precondition(-problem.c)
+        if problem.m < problem.n and problem.origin(y).error:  # else x = 0 is stationary
+            self._space = self._products.lanczos(start, capacity(problem), self._first_products)
+            space = KrylovSpace(self._space, y, self._products, self._first_products)
+            problem.memory.keep_space(space)
 
     def minimize(self) -> Point:
         problem, spectrum = self._problem, self._spectrum
-        goal = problem.stop_normal / (1 if self._rough else 2)
-        for attempt in range(4):
-            fit = self._fit(goal, spectrum.pole)
-            if fit.norm == math.inf:
+        tolerance = problem.stop_normal / (1 if self._is_loose else 2)
+        for attempt in range(_ATTEMPTS):
+            solution = self._run_gltr(tolerance, spectrum.pole)
+            if solution.norm == math.inf:
                 break
-            # Near the pole, only a step along the eigenvector can give x the right norm.
-            bar = fit.multiplier * (_NEAR_POLE if attempt else 1 + problem.stop_hard / 2)
-            u = self._eigenvector(bar, goal, attempt)
-            # At the pole itself, rounding decides how much of that eigenvector x holds.
-            floor = spectrum.pole * (1 + problem.pole_tolerance / 8)
-            if u is not None and floor > fit.multiplier:
-                fit = self._fit(goal, floor)
-            point = self._point(fit.multiplier, u)
-            if point.fun > 0:  # the negative curvature was rounding
+            # If the first attempt has failed, the multiplier may be so near the pole that only a
+            # step along the eigenvector can give x the right norm.
+            factor = _tuning.NEARLY_HARD if attempt else 1 + problem.stop_hard / 2
+            u = None
+            if self._needs_probe(attempt):
+                u = self._run_probe(factor * solution.multiplier, tolerance)
+            # Stay just above the pole. At it, rounding would decide the part of x along u.
+            least = spectrum.pole * (1 + problem.pole_tolerance / 8)
+            if u is not None and least > solution.multiplier:
+                solution = self._run_gltr(tolerance, least)
+            point = self._evaluate(solution.multiplier, u)
+            if point.fun > 0:  # worse than x = 0, so the negative curvature was a rounding error
                 spectrum.retract_pole(0.0)
-                point = self._point(0.0, None)
+                point = self._evaluate(0.0, None)
             accurate = point.fun <= 0 and self._candidates.offer(point)
-            if self._left < 0:
+            if self._hit_maxiter:
                 raise Stop(Status.ITERATION_LIMIT, "maxiter was reached. Raise it, or raise tol.")
-            if accurate and not self._candidates.refuted(point):
+            if accurate and not self._candidates.is_refuted(point):
                 return point
-            goal /= 2 if self._rough and not attempt else 30
+            tolerance /= 2 if self._is_loose and not attempt else 30
         if problem.target.norm(spectrum.pole) == math.inf:
             raise too_large()
-        if (closest := self._candidates.last_resort(proof=False)) is not None:
-            return closest
+        if (nearly := self._candidates.within_rounding(certify=False)) is not None:
+            return nearly
         advice = "Raise tol, give Minv, or give H as a matrix."
         raise Stop(Status.ITERATION_LIMIT, f"The Lanczos process did not converge. {advice}")
 
     def _extend(self, space: Lanczos, count: int) -> bool:
-        """False if no more steps may be taken."""
-        if space.exhausted or space.steps >= self._limit:
+        """Take up to `count` steps. False if none may be taken."""
+        if space.exhausted or space.steps >= self._max_steps:
             return False
-        if self._left <= 0:
-            self._left = -1
+        if self._steps_left <= 0:
+            self._hit_maxiter = True
             return False
         before = space.steps
-        space.extend(min(count, self._left))
-        self._left -= space.steps - before
+        space.extend(min(count, self._steps_left))
+        self._steps_left -= space.steps - before
         self._problem.work.iterated(space.steps - before)
         return True
 
-    def _fit(self, goal: float, floor: float) -> ReducedSolution:
+    def _run_gltr(self, tolerance: float, min_multiplier: float) -> ReducedSolution:
         space = self._space
         if space is None or not (space.steps or self._extend(space, 1)):
-            return ReducedSolution(floor, 0.0, 0.0)
+            return ReducedSolution(min_multiplier, 0.0, 0.0)
         while True:
-            fit = ReducedSolution(*space.minimize(self._problem.target, floor))
-            # A rough solve needs only a residual that is small beside c.
-            error = min(fit.error, space.residual()) if self._rough else fit.error
-            # Products may be dear, so few are made beyond need.
-            if not goal < error < math.inf or not self._extend(space, 1 + space.steps // 32):
-                return fit
+            solution = ReducedSolution(*space.minimize(self._problem.target, min_multiplier))
+            # At a loose tolerance, a residual that is small beside c is enough.
+            error = min(solution.error, space.residual()) if self._is_loose else solution.error
+            # Products may be dear, so a batch overshoots by at most 3%.
+            if not tolerance < error < math.inf or not self._extend(space, 1 + space.steps // 32):
+                return solution
 
-    def _point(self, multiplier: float, u: Vector | None) -> Point:
-        products, space = self._products, self._space
+    def _evaluate(self, multiplier: float, u: Vector | None) -> Point:
+        """GLTR's last solution, after the hard-case step along u if that is given."""
+        products, space, stored = self._products, self._space, self._first_products
         v, Hx = np.zeros(products.inner.width), None
         if space is not None and space.steps:
             v, weights = space.combine(), space.weights()
-            if u is None and len(weights) <= len(self._kept):
-                Hx = np.einsum("k,ki->i", weights, self._kept[: len(weights)])
+            if u is None and len(weights) <= len(stored):  # then Hx needs no new product
+                Hx = np.einsum("k,ki->i", weights, stored[: len(weights)])
         if u is not None:
-            v = self._to_target(v, u, multiplier)
+            v = self._hard_case_step(v, u, multiplier)
         return products.measure(self._problem, v, multiplier, Hx)
 
-    def _to_target(self, v: Vector, u: Vector, multiplier: float) -> Vector:
+    def _hard_case_step(self, v: Vector, u: Vector, multiplier: float) -> Vector:
         inner, target = self._products.inner, self._problem.target
         if target.norm(multiplier) == math.inf:
             raise too_large()
@@ -120,33 +132,40 @@ class _MatrixFree:
         t = target.step(multiplier, inner.norm(v), _core.inner(v, inner.times(u)), 0.0)
         return v - t * u if math.isfinite(t) else v
 
-    def _eigenvector(self, bar: float, goal: float, attempt: int) -> Vector | None:
-        """The leftmost eigenvector, if H + bar M is seen to be indefinite."""
-        problem, spectrum = self._problem, self._spectrum
+    def _needs_probe(self, attempt: int) -> bool:
+        problem, space = self._problem, self._space
         if problem.system.given.convex or problem.m == problem.n:
-            return None
-        if self._rough and self._space is not None and not self._space.exhausted and attempt < 2:
-            return None
+            return False
+        return not self._is_loose or space is None or space.exhausted or attempt >= 2
+
+    def _run_probe(self, shift: float, tolerance: float) -> Vector | None:
+        """Look for negative curvature of H + shift M. Returns the leftmost eigenvector if so."""
+        problem, spectrum = self._problem, self._spectrum
         probe = self._probe = self._probe or self._random_space()
         if not (probe.steps or self._extend(probe, 4)):
             return None
-        patience = max(_ROUGH_PROBE, 2 * (self._space.steps if self._space else 0))
+        loose_steps = max(_tuning.LOOSE_PROBE_STEPS, 2 * (self._space.steps if self._space else 0))
         while True:
-            blur = max(ROUNDING * max(probe.size(), self._products.curvature(spectrum)), 1e-300)
-            pole, above = probe.leftmost()
-            spectrum.saw_curvature(pole if pole > blur else 0.0)
-            if pole <= bar + blur:
-                # A random vector has about 1/sqrt(n) along any eigenvector, and rarely far less.
-                settled = probe.hidden(bar + blur) * math.sqrt(problem.n) <= max(goal, _RISK)
-                if settled or (self._rough and probe.steps >= patience):
+            size = max(probe.size(), self._products.eigenvalue_scale(spectrum))
+            rounding = max(ROUNDING * size, 1e-300)
+            lower, upper = probe.leftmost()
+            spectrum.saw_curvature(lower if lower > rounding else 0.0)
+            is_indefinite = lower > shift + rounding
+            if not is_indefinite:
+                # A random unit vector has a component below d along a given eigenvector with a
+                # probability of about d sqrt(n). `hidden` bounds that component.
+                miss = probe.hidden(shift + rounding) * math.sqrt(problem.n)
+                if miss <= max(tolerance, _MISS_PROBABILITY):
                     return None
-            elif above - pole <= goal * pole + blur / 8:
+                if self._is_loose and probe.steps >= loose_steps:
+                    return None
+            elif upper - lower <= tolerance * lower + rounding / 8:
                 return probe.combine()
             if not self._extend(probe, max(probe.steps // 16, 2)):
-                return probe.combine() if pole > bar + blur else None
+                return probe.combine() if is_indefinite else None
 
     def _random_space(self) -> Lanczos:
         problem = self._problem
         noise = np.random.default_rng(0).standard_normal(problem.n)
-        start = self._products.descend(noise * np.sqrt(problem.M.diagonal()))[0]
-        return self._products.space(start, capacity(problem))
+        start = self._products.precondition(noise * np.sqrt(problem.M.diagonal()))[0]
+        return self._products.lanczos(start, capacity(problem))

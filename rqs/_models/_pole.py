@@ -1,99 +1,134 @@
-"""Finding the pole by Lanczos steps with the factors in hand, so that few more are spent on it."""
+"""The leftmost eigenpair of (H, M) on the null space of A, from the factors of H + shift M.
+
+The largest eigenvalue of B = (H + shift M)^-1 M is 1 / (shift - pole), and the Lanczos process
+finds it in a few solves: this is the shift-and-invert method. It starts from a random vector, since
+in the hard case the Krylov space of c misses the eigenvector.
+"""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import _core
-from .._core import Lanczos
+from .._core import ROUNDING, Lanczos
 from .._linear import BackendError
 from .._problem import Problem
 from .._runtime import Vector
 from .._search import Bracket
-from ._lanczos import capacity
-from ._moves import random_direction
+from . import _tuning
+from ._lanczos import PoleEstimate, capacity, estimate_leftmost
 
-_ROUGH_POLE = 1e-6  # error of the pole from rough solves, over its distance from their shift
-_SETTLED = 1e-2  # of that distance: with more doubt, the Ritz vector can have any part of x
-_GLANCE = 3  # steps that show an eigenvalue well beyond the multiplier
-_AFTER_FAILURE = 6  # steps of inverse iteration
-_MENDING = 10  # steps with true solves, after rough ones
+_CANCELLATION = 1e-12  # the least relative error that is assumed in shift - pole
 
 
-class PoleEstimate(NamedTuple):
-    """The pole is at least `pole`, and likely below `above`."""
-
-    pole: float
-    above: float
+class Eigenpair(NamedTuple):
+    vector: Vector
+    pole: PoleEstimate
 
 
-def close_in(space: Lanczos, most: float, enough: Callable[[PoleEstimate], bool]) -> PoleEstimate:
-    """Extend a space from a random vector until its leftmost Ritz value tells `enough`."""
-    while True:
-        space.extend(max(space.steps // 8, 1) if space.steps else min(2, math.ceil(most)))
-        found = PoleEstimate(*space.leftmost(True))
-        if space.exhausted or space.steps >= most or enough(found):
-            return found
+def random_direction(problem: Problem) -> Vector:
+    """Seeded, and scaled so that all eigenvectors have like parts in it even if M is graded."""
+    noise = np.random.default_rng(problem.work.nit).standard_normal(problem.n)
+    return noise / np.sqrt(problem.M.diagonal())
+
+
+def starting_vector(problem: Problem, bracket: Bracket, first: bool) -> Vector:
+    """The last estimate of the eigenvector, with a random part if it may be the wrong one.
+
+    It may be if it comes from an earlier solve (`first`), or if a shift has failed since.
+    """
+    known = problem.memory.eigenvector
+    if known is not None and not first and not bracket.eigenvector_is_stale:
+        return known
+    noise = random_direction(problem)
+    noise /= problem.M.norm(noise)
+    if known is None or (first and problem.options.initialize_approx_eigenvector):
+        return noise
+    start: Vector = known / problem.M.norm(known) + (0.01 if first else 1.0) * noise
+    return start
+
+
+def record_eigenpair(problem: Problem, bracket: Bracket, shift: float, pair: Eigenpair) -> float:
+    """Record what the factors at the shift gave. Returns a shift likely to be just definite."""
+    pencil, M = problem.pencil, problem.M
+    u, pole = pair.vector / M.norm(pair.vector), pair.pole
+    problem.memory.found_eigenvector(u, pole.lower)
+    # The pole is computed as shift - 1 / (Ritz value). That loses digits if the shift is far from
+    # the pole, and more if the terms of u'Mu cancel.
+    size = abs(u)
+    terms = 1.0 if M.is_diagonal else _core.inner(size, M.with_values(abs(M.values)).times(size))
+    rounding = ROUNDING * (_tuning.REFINED_ROUNDING if pencil.is_unrefined else 1)
+    error = max(_CANCELLATION, rounding * terms) * abs(shift - pole.lower)
+    bracket.record_eigenvector(pole.lower - error, _core.inner(u * pencil.perturbation, u))
+    pencil.saw_eigenvector(u)
+    return max(pole.upper + error, 0.0)
 
 
 def find_pole(
-    problem: Problem, bracket: Bracket, u: Vector, multiplier: float, model: Lanczos | None
-) -> tuple[Vector, PoleEstimate, float] | None:
-    """The leftmost eigenvector from the guess u, the pole, and a better bound on the multiplier.
+    problem: Problem, bracket: Bracket, start: Vector, multiplier: float, model: Lanczos | None
+) -> tuple[Eigenpair, float] | None:
+    """The leftmost eigenpair, and a lower bound on the multiplier that is at least the given one.
 
-    `model` is that of x(lambda), from the factors in hand. The pole is sought until it lies clear
-    of the multiplier, or is as sharp as the hard case needs.
+    `model` is the Krylov space of x(shift), unless that is zero. The steps end when the pole is
+    clearly below the multiplier, or is as accurate as the hard case needs.
     """
     pencil, M, shift = problem.pencil, problem.M, problem.pencil.shift
     assert shift is not None
     costs, Mx = pencil.costs(), M.times(model.start()) if model else None
-    known = max(bracket.failed, model.leftmost()[0] if model else 0.0)
+    known_pole = max(bracket.largest_failed, model.leftmost()[0] if model else 0.0)
 
-    def bound(u: Vector, pole: float) -> float:
-        """The part of x along u alone meets the target here, and the multiplier is no less."""
-        part = 0.0 if Mx is None else abs(_core.inner(Mx, u)) / M.norm(u)
-        if not (0 < pole < shift and 0 < part < math.inf):
+    def multiplier_bound(u: Vector, pole: float) -> float:
+        """Where the component of x(lambda) along u alone meets the target. All of x is longer."""
+        component = 0.0 if Mx is None else abs(_core.inner(Mx, u)) / M.norm(u)
+        if not (0 < pole < shift and 0 < component < math.inf):
             return multiplier
-        root = _core.taylor_root(problem.target, shift, part, 1 / (shift - pole))
+        root = _core.taylor_root(problem.target, shift, component, 1 / (shift - pole))
         return max(multiplier, min(root, shift))
 
-    def run(inverse: Callable[[Vector], Vector], most: float) -> tuple[Vector, PoleEstimate] | None:
-        space = Lanczos(inverse, M, inverse(M.times(u)), capacity(problem), shift, None, False)
+    def run(solve: Callable[[Vector], Vector], u: Vector, max_steps: float) -> Eigenpair | None:
+        space = Lanczos(solve, M, solve(M.times(u)), capacity(problem), shift, None, False)
 
-        def enough(found: PoleEstimate) -> bool:
-            pole, above = found
-            if above - pole <= max(problem.stop_hard / 8 * abs(pole), bracket.noise / 8):
+        def is_enough(pole: PoleEstimate) -> bool:
+            lower, upper = pole
+            width = upper - lower
+            if width <= max(problem.stop_hard / 8 * abs(lower), bracket.pole_rounding / 8):
                 return True
-            if above < known:
-                return False
-            settled = above - pole < _SETTLED * (shift - pole) and above >= multiplier
-            least = bound(space.combine(), pole) if settled else multiplier
-            return above - pole < least - max(pole, known) and above + bracket.margin < least
+            if upper < known_pole:
+                return False  # this Ritz value belongs to another eigenvalue
+            settled = width < _tuning.SETTLED_POLE * (shift - lower) and upper >= multiplier
+            least = multiplier_bound(space.combine(), lower) if settled else multiplier
+            return width < least - max(lower, known_pole) and upper + bracket.margin < least
 
         if space.exhausted:
             return None
-        found = close_in(space, most, enough)
-        return space.combine(), found
+        pole = estimate_leftmost(space, max_steps, is_enough)
+        return Eigenpair(space.combine(), pole)
 
-    found = run(pencil.apply_inverse, costs.steps_for_pole(M))
-    if found is not None and pencil.is_unrefined:
-        # Rough solves give no bound. Where it must be sharp, a few true ones mend the vector.
-        u, (pole, above) = found
-        doubt = _ROUGH_POLE * (shift - pole) + 2 * pencil.rounding_bound(u / M.norm(u))
-        if above - pole > doubt or above + doubt < bound(u, pole):
-            return u, PoleEstimate(pole - doubt, above), max(multiplier, bound(u, pole) - doubt)
-        found = run(lambda g: pencil.refined_solve(g)[0], _MENDING)
-    return found and (*found, bound(found[0], found[1].pole))
+    pair = run(pencil.apply_inverse, start, costs.steps_for_pole(M))
+    if pair is not None and pencil.is_unrefined:
+        # Unrefined solves are those of a nearby pencil, so the bounds must be widened. If that
+        # leaves them too wide, a few steps with refined solves follow.
+        u, (lower, upper) = pair
+        error = _tuning.UNREFINED_POLE_ERROR * (shift - lower)
+        error += 2 * pencil.rounding_bound(u / M.norm(u))
+        least = multiplier_bound(u, lower)
+        if upper - lower > error or upper + error < least:
+            return Eigenpair(u, PoleEstimate(lower - error, upper)), max(multiplier, least - error)
+        pair = run(lambda g: pencil.refined_solve(g)[0], u, _tuning.REFINED_POLE_STEPS)
+    return None if pair is None else (pair, multiplier_bound(pair.vector, pair.pole.lower))
 
 
-def pole_from_failure(problem: Problem, shift: float) -> tuple[Vector, PoleEstimate] | None:
-    """Inverse iteration with indefinite factors, which finds the eigenvalue nearest to the shift.
+def pole_from_indefinite_factors(problem: Problem, shift: float) -> Eigenpair | None:
+    """Inverse iteration with factors of an H + shift M that has one negative eigenvalue.
 
-    If that is negative it is the only such one. After a near miss, a few steps give all digits.
+    It converges to the eigenvalue nearest to 0. If that is the negative one, it gives the pole,
+    and to full accuracy in a few steps if the shift was only just too low.
     """
     pencil, M = problem.pencil, problem.M
     g, last = random_direction(problem) * M.diagonal(), 0.0
-    for step in range(_AFTER_FAILURE):
+    for step in range(_tuning.FAILED_FACTOR_STEPS):
         try:
             u = pencil.refined_solve(g)[0]
         except BackendError:
@@ -101,17 +136,17 @@ def pole_from_failure(problem: Problem, shift: float) -> tuple[Vector, PoleEstim
         if not 0 < (norm := M.norm(u)) < math.inf:
             return None
         u = u / norm
-        miss = -_core.inner(u, g) / norm  # minus the Rayleigh quotient of u
-        change, last, g = abs(miss - last), miss, M.times(u)
-        if step and (miss <= 0 or change <= problem.stop_hard / 8 * shift):
+        gap = -_core.inner(u, g) / norm  # -u'(H + shift M)u, which tends to pole - shift
+        change, last, g = abs(gap - last), gap, M.times(u)
+        if step and (gap <= 0 or change <= problem.stop_hard / 8 * shift):
             break
-    return (u, PoleEstimate(shift + miss, shift + miss + change)) if change < miss else None
+    return Eigenpair(u, PoleEstimate(shift + gap, shift + gap + change)) if change < gap else None
 
 
-def is_refuted(problem: Problem, multiplier: float) -> bool:
-    """Whether a few steps with the factors in hand show curvature beyond the multiplier."""
+def finds_pole_above(problem: Problem, multiplier: float) -> bool:
+    """Whether a few steps from a random vector show that the pole exceeds the multiplier."""
     pencil, M = problem.pencil, problem.M
     start = pencil.apply_inverse(random_direction(problem) * M.diagonal())
     space = Lanczos(pencil.apply_inverse, M, start, capacity(problem), pencil.shift)
-    space.extend(_GLANCE)
+    space.extend(_tuning.REFUTATION_STEPS)
     return space.steps > 0 and space.leftmost()[0] > multiplier

@@ -1,21 +1,24 @@
-"""The matrices with what is known of them, and the measurement of a point.
+"""The subproblem as the search sees it.
 
-It owns the independent rows of A, the M-norm, and in `Memory` all that a solve leaves for the next.
+A `System` holds H, M and A, and lasts for many solves. A `Problem` adds the data of one solve, and
+evaluates trial points. This layer owns the independent rows of A, the projection on their null
+space, and in `Memory` all that a solve leaves for the next.
 """
 
 from ._memory import KrylovSpace
-from ._metric import Metric, is_cheap
-from ._problem import LOOSER, WIDEST_MARGIN, Problem
+from ._metric import Metric, has_cheap_projection
+from ._problem import Problem
 from ._products import Products
 from ._system import System
+from ._tuning import MAX_POLE_TOLERANCE, RELAXATION
 
 __all__ = [
-    "LOOSER",
-    "WIDEST_MARGIN",
+    "MAX_POLE_TOLERANCE",
+    "RELAXATION",
     "KrylovSpace",
     "Metric",
     "Problem",
     "Products",
     "System",
-    "is_cheap",
+    "has_cheap_projection",
 ]

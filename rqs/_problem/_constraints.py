@@ -1,4 +1,8 @@
-"""Scales the rows of A, and finds independent ones for whatever needs them."""
+"""The rows of A, scaled to length 1 and, where a formulation needs it, made independent.
+
+A small or dense A has its rank found by QR with column pivoting. A large sparse one has it found
+from the pivots of AA', with the doubtful rows checked by projection.
+"""
 
 import functools
 from typing import Any
@@ -13,20 +17,21 @@ from .._input import from_scipy, to_scipy
 from .._linear import BackendError
 from .._pencil import ConstraintRows
 from .._runtime import Status, Stop, Vector
-from ._metric import FEW_ROWS, norm_pencil, robust_solve
+from ._metric import norm_pencil, robust_solve
+from ._tuning import DENSE_RANK_ENTRIES, FEW_ROWS
 
 # A row this close to the span of the others is replaced by its part outside that span, since KKT
 # pivots square the distance.
 _NEARLY_DEPENDENT = 1e-4
-_SMALL = 100_000  # entries of a dense A
-_GRAM_SHIFT = 1e-13
-_MOST_RESTORED = 200
+_GRAM_SHIFT = 1e-13  # delta in `_suspects`: well above the rounding of AA', whose diagonal is 1
+_MOST_RESTORED = 200  # each costs two solves and a dense row
 
 
 class Constraints:
-    """`rows` have the length 1, and the same null space as the given ones.
+    """`rows` have length 1, and the same null space as the given rows.
 
-    Where that is cheap, or they are as many as the unknowns, they are made independent at once.
+    They are made independent at once if that is cheap, or if m >= n, since the rank then decides
+    whether any x but 0 is feasible. Otherwise that waits until a formulation asks.
     """
 
     def __init__(self, given: Matrix, dependent: float) -> None:
@@ -34,7 +39,7 @@ class Constraints:
         self._largest, self._lengths, self.unit_rows = _core.unit_rows(given)
         A, (m, n) = self.unit_rows, given.shape
         self._combination = None
-        if m >= n or m <= FEW_ROWS or m * n <= _SMALL:
+        if m >= n or m <= FEW_ROWS or m * n <= DENSE_RANK_ENTRIES:
             self._combination = _independent(A, dependent)
             if self._combination:
                 A = from_scipy(to_scipy(self._combination) @ to_scipy(A))
@@ -51,7 +56,7 @@ class Constraints:
         return result
 
     def right_side(self, b: Vector) -> Vector:
-        """That of `rows`."""
+        """The right-hand side for `rows`, from that for the given rows."""
         b = b / self._largest / self._lengths
         return b if self._combination is None else self._combination.times(b)
 
@@ -73,7 +78,7 @@ def _independent(unit_rows: Matrix, dependent: float) -> Matrix | None:
         block = rows[rest]
         block = block[:, np.flatnonzero(np.bincount(block.indices))]
         entries = len(rest) * block.shape[1]
-        dense = entries <= max(_SMALL, 3 * block.nnz) or len(rest) <= FEW_ROWS
+        dense = entries <= max(DENSE_RANK_ENTRIES, 3 * block.nnz) or len(rest) <= FEW_ROWS
         parts.append((_by_qr if dense else _by_projection)(block, dependent) @ identity[rest])
     combination = sp.csr_array(sp.vstack(parts))
     return None if combination.shape[0] == combination.nnz == m else from_scipy(combination)
@@ -87,6 +92,7 @@ def _row_maxima(rows: Any, values: Vector) -> Vector:
 
 
 def _by_qr(rows: Any, dependent: float) -> Any:
+    """Keep the clearly independent rows, orthogonalise the nearly dependent, and drop the rest."""
     R, order = la.qr(rows.T.toarray(), mode="r", pivoting=True, check_finite=False)
     distances = abs(R.diagonal())
     rank, clear = (int((distances > limit).sum()) for limit in (dependent, _NEARLY_DEPENDENT))
@@ -118,7 +124,10 @@ def _suspects(rows: Any) -> Any:
 
 
 def _by_projection(rows: Any, dependent: float) -> Any:
-    """Drop the suspects, then restore any part of them that lies outside the other rows' span."""
+    """Drop the suspects, then restore any part of them that lies outside the other rows' span.
+
+    A random combination of the suspects shows such a part, if there is one, with probability 1.
+    """
     m, n = rows.shape
     suspect = _suspects(rows)
     identity = sp.eye_array(m, format="csr")

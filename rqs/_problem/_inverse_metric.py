@@ -1,4 +1,4 @@
-"""Steepest descent within Ax = 0, in an M-norm that is known only through the inverse of M."""
+"""The counterpart of `Metric` when only Minv is given: the Schur complement A Minv A' finds y."""
 
 import numpy as np
 import scipy.linalg as la
@@ -13,8 +13,6 @@ _MOST_ROWS = 2000  # A Minv A' is dense, and costs a product for each row
 
 
 class InverseMetric:
-    """Solves Mx + A'y = g, Ax = 0."""
-
     def __init__(self, Minv: Matrix | Operator, rows: ConstraintRows | None) -> None:
         self._Minv, self._rows = Minv, rows
         if rows is None:
@@ -30,10 +28,10 @@ class InverseMetric:
             raise indefinite_inverse()
         return x
 
-    def descend(self, g: Vector) -> tuple[Vector, Vector, Vector]:
-        """x, y and Mx."""
+    def precondition(self, g: Vector) -> tuple[Vector, Vector, Vector]:
+        """x, y and Mx, with Mx + A'y = g and Ax = 0."""
         x, y, rows = self._times(g), NO_MULTIPLIERS, self._rows
-        # Twice, since g may lie almost in the row space of A.
+        # One pass loses accuracy to cancellation if g is almost in the row space of A.
         for step in range(2 if rows else 0):
             assert rows is not None
             dy = self._inverse @ rows.A.times(x)
@@ -42,10 +40,10 @@ class InverseMetric:
         return x, y, g
 
     def solve(self, g: Vector) -> tuple[Vector, Vector]:
-        return self.descend(g)[:2]
+        return self.precondition(g)[:2]
 
     def nearest(self, h: Vector) -> tuple[Vector, Vector]:
-        """Solves Mx + A'y = 0, Ax = h."""
+        """The x of least norm with Ax = h, and y with Mx + A'y = 0."""
         if self._rows is None:
             return np.zeros(self._Minv.shape[0]), NO_MULTIPLIERS
         y = -(self._inverse @ h)

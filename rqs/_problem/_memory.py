@@ -1,4 +1,4 @@
-"""What one solve leaves for the next, and every event that makes it forget."""
+"""What one solve leaves for the next to start from, and the events that invalidate each part."""
 
 from typing import Any, NamedTuple
 
@@ -9,30 +9,24 @@ from .._runtime import NO_MULTIPLIERS, Vector
 
 
 class KrylovSpace(NamedTuple):
-    """A model of x(lambda) for one c: a Krylov space, and the y of its start.
+    """A model of x(lambda) for one c. It serves any radius or regularisation."""
 
-    An operator's model also has its `Products`, and the first of them.
-    """
-
-    space: Lanczos
-    y: Vector = NO_MULTIPLIERS
-    products: Any = None
-    kept: Any = None
+    lanczos: Lanczos
+    y: Vector = NO_MULTIPLIERS  # that belongs to its starting vector
+    products: Any = None  # for an operator H: the `Products` that the process calls
+    first_products: Any = None  # and H times its first vectors
 
 
 class Memory:
-    multiplier: float | None
-    eigenvector: Vector | None
-    pole: float  # minus the curvature along it
-    model: KrylovSpace | None
-    shift: float | None  # of the factors that models come from
+    multiplier: float | None  # of the last answer
+    eigenvector: Vector | None  # the last estimate of the leftmost one
+    pole: float  # minus the Rayleigh quotient of that vector
+    space: KrylovSpace | None
+    shift: float | None  # of the factors from which a space was last built; None for H itself
     _c: Vector | None
 
     def __init__(self) -> None:
         self.interrupted()
-
-    def built(self, model: KrylovSpace) -> None:
-        self.model = model
 
     def found_multiplier(self, multiplier: float) -> None:
         self.multiplier = multiplier
@@ -40,31 +34,30 @@ class Memory:
     def found_eigenvector(self, u: Vector, pole: float) -> None:
         self.eigenvector, self.pole = u, pole
 
-    def posed(self, c: Vector) -> None:
-        """A solve begins. A model of another c is of no use."""
+    def keep_space(self, space: KrylovSpace) -> None:
+        self.space = space
+
+    def drop_space(self) -> None:
+        """After a numerical failure, which the space may have caused, or to free its vectors."""
+        self.space = None
+
+    def begin_solve(self, c: Vector) -> None:
+        """The space of another c is of no use."""
         if self._c is None or not np.array_equal(self._c, c):
-            self.model = None
+            self.space = None
         self._c = c
 
     def changed_factors(self, shift: float | None) -> None:
-        """Models now come from factors at this shift, or from H itself."""
-        self.model, self.shift = None, shift
-
-    def broke_down(self) -> None:
-        """The arithmetic, the factors or the whole solve failed, and the model may be why."""
-        self.model = None
-
-    def ended(self, space_critical: bool) -> None:
-        if space_critical:
-            self.model = None
+        """The next space comes from the factors at this shift, or with None from H itself."""
+        self.space, self.shift = None, shift
 
     def changed_matrices(self) -> "Memory":
-        """The memory for new matrices of the same order: only the two guesses stay useful."""
+        """The memory for new matrices of the same order. It keeps only the starting guesses."""
         new = Memory()
         new.multiplier, new.eigenvector, new.pole = self.multiplier, self.eigenvector, self.pole
         return new
 
     def interrupted(self) -> None:
-        """An exception or a fork may have left anything half made."""
-        self.multiplier = self.eigenvector = self.model = self.shift = self._c = None
+        """Forget everything: an exception or a fork may have left any part inconsistent."""
+        self.multiplier = self.eigenvector = self.space = self.shift = self._c = None
         self.pole = 0.0

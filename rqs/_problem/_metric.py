@@ -1,4 +1,4 @@
-"""The M-norm: the proof that it is a norm, and steepest descent in it within Ax = 0."""
+"""The M-norm: the proof that M is positive definite, and M-orthogonal projection on Ax = 0."""
 
 import numpy as np
 import scipy.linalg as la
@@ -9,9 +9,7 @@ from .._input import DEFAULTS, to_scipy
 from .._linear import BackendError
 from .._pencil import ConstraintRows, Pencil
 from .._runtime import EPS, NO_MULTIPLIERS, Vector, Work, stalled
-
-FEW_ROWS = 16
-_SMALL = 10_000  # entries of a dense A
+from ._tuning import DENSE_PROJECTION_ENTRIES, FEW_ROWS
 
 
 def require_norm(M: Matrix) -> None:
@@ -34,7 +32,7 @@ def norm_pencil(M: Matrix, rows: ConstraintRows | None, perturbation: float) -> 
 
 
 def robust_solve(pencil: Pencil, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
-    """With the factors of `norm_pencil`, or with sturdier ones if those solve badly."""
+    """Solve with a `norm_pencil`, and factorize it in a more stable way if refinement fails."""
     while True:
         try:
             return pencil.refined_solve(g, h)
@@ -43,20 +41,21 @@ def robust_solve(pencil: Pencil, g: Vector, h: Vector | None = None) -> tuple[Ve
                 raise
 
 
-def is_cheap(M: Matrix, A: Matrix | None) -> bool:
+def has_cheap_projection(M: Matrix, A: Matrix | None) -> bool:
     """Whether `Metric` works without a sparse factorization."""
     if A is None:
         return M.is_diagonal
-    return M.is_diagonal and (A.shape[0] <= FEW_ROWS or A.shape[0] * A.shape[1] <= _SMALL)
+    m, n = A.shape
+    return M.is_diagonal and (m <= FEW_ROWS or m * n <= DENSE_PROJECTION_ENTRIES)
 
 
 class Metric:
-    """Solves Mx + A'y = g, Ax = 0."""
+    """Solves with the KKT matrix of M and A: by a `Pencil`, or if A is small by QR."""
 
     def __init__(self, M: Matrix, rows: ConstraintRows | None) -> None:
         self._M, self._A = M, (A := rows and rows.A)
         self._pencil: Pencil | None = None
-        if not is_cheap(M, A):
+        if not has_cheap_projection(M, A):
             self._pencil = norm_pencil(M, rows, 0.0)
             if not self._pencil.factorize_conclusively(0.0):
                 raise stalled()
@@ -67,16 +66,17 @@ class Metric:
             self._Qt = np.ascontiguousarray(Q.T)
 
     def solve(self, g: Vector) -> tuple[Vector, Vector]:
+        """x and y with Mx + A'y = g, Ax = 0."""
         if self._pencil is not None:
             return robust_solve(self._pencil, g)
         if self._A is None:
             return g if self._M.values is None else g / self._M.values, NO_MULTIPLIERS
         scaled = g / self._root
-        y = la.solve_triangular(self._R, self._sweep(scaled), check_finite=False)
+        y = la.solve_triangular(self._R, self._orthogonalize(scaled), check_finite=False)
         return scaled / self._root, y
 
     def nearest(self, h: Vector) -> tuple[Vector, Vector]:
-        """Solves Mx + A'y = 0, Ax = h."""
+        """The x of least norm with Ax = h, and y with Mx + A'y = 0."""
         zero = np.zeros(self._M.width)
         if self._pencil is not None:
             return robust_solve(self._pencil, zero, h if len(h) else None)
@@ -87,15 +87,15 @@ class Metric:
         return np.einsum("i,ij->j", weights, self._Qt) / self._root, y
 
     def project(self, x: Vector) -> Vector:
-        """The nearest point of the null space of A."""
+        """The M-orthogonal projection of x on the null space of A."""
         if self._pencil is not None:
             return robust_solve(self._pencil, self._M.times(x))[0]
         scaled = x * self._root
-        self._sweep(scaled)
+        self._orthogonalize(scaled)
         return scaled / self._root
 
-    def _sweep(self, v: Vector) -> Vector:
-        """Remove the columns of Q from v. Twice, since v may lie almost in their span."""
+    def _orthogonalize(self, v: Vector) -> Vector:
+        """Subtract QQ'v from v, and return Q'v. It takes two passes if v is almost in range(Q)."""
         total = np.zeros(len(self._Qt))
         for _ in range(2):
             # einsum, because the threads of the BLAS would spin against those of the kernels.

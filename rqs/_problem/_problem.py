@@ -1,4 +1,4 @@
-"""One problem: the system, c, the secular equation and the tolerances."""
+"""One solve: the system with c, the target norm and the tolerances. It evaluates trial points."""
 
 import math
 
@@ -9,13 +9,14 @@ from .._input import Options
 from .._pencil import FitPencil, Pencil
 from .._runtime import Vector, Work
 from ._system import System
-
-WIDEST_MARGIN = 1e-9  # further from the pole, inverse iteration may not converge at once
-LOOSER = 50.0  # than the tolerances, once the bracket has closed and rounding forbids more
+from ._tuning import MAX_POLE_TOLERANCE, RELAXATION
 
 
 class Problem:
-    """`c` is the gradient at 0. `given` is what the caller gave: c, or the residuals r."""
+    """`given` is the caller's vector: c, or for least squares r. `c` is the gradient at 0.
+
+    `single` says that the answer will be rounded to single precision.
+    """
 
     def __init__(
         self, system: System, c: Vector, target: Target, options: Options, single: bool, work: Work
@@ -27,7 +28,7 @@ class Problem:
         self.c = system.pencil.J.transposed_times(c) if isinstance(system.pencil, FitPencil) else c
         if system.pencil:
             system.pencil.begin(options, work)
-        self.memory.posed(c)
+        self.memory.begin_solve(c)
         self._check = self.new_check(self.M, self.spectrum.M_max)
 
     @property
@@ -38,7 +39,7 @@ class Problem:
     @property
     def pole_tolerance(self) -> float:
         """How far above the pole, relatively, the hard case may end."""
-        return min(self.stop_hard, self.stop_normal, WIDEST_MARGIN)
+        return min(self.stop_hard, self.stop_normal, MAX_POLE_TOLERANCE)
 
     def new_check(self, M: Matrix, M_norm: float) -> OptimalityCheck:
         system, norms = self.system, (self.spectrum.H_norm, M_norm)
@@ -55,23 +56,23 @@ class Problem:
         return self._check.measure(zero, np.zeros(self.m) if y is None else y, 0.0, zero)
 
     def evaluate(self, x: Vector, y: Vector, multiplier: float) -> Point:
-        """Measure x, after fitting it to the trust region if there is one."""
+        """Measure x. For a trust region, first scale it to the boundary if it belongs there."""
         if self.target.radius and (factor := self.target.fit(self.M.norm(x), multiplier)) != 1:
             x = x * factor
         point = self.measure(x, y, multiplier)
-        if point.loose_error > LOOSER * self.stop_normal or self.pencil.is_accurate(
+        if point.loose_error > RELAXATION * self.stop_normal or self.pencil.is_accurate(
             point, self.given
         ):
             return point
         return point.with_error(math.inf)
 
     def residual(self, point: Point) -> Vector:
-        """The part of it that a correction should remove."""
+        """(H + lambda M) x + A'y + c, as the right-hand side of a Newton step."""
         if isinstance(self.pencil, FitPencil):
             return self.pencil.residual(point, self.given)
         self._check.measure(point.x, point.y, point.multiplier, None, r := np.empty(self.n))
         return r
 
     def measure(self, x: Vector, y: Vector, multiplier: float) -> Point:
-        """Measure x as it is, for a matrix H or J."""
+        """The objective and the errors at x, unscaled. H or J must be a matrix."""
         return self._check.measure(x, y, multiplier)

@@ -1,11 +1,12 @@
-"""The one search for the multiplier: its loop, its bracket, and the candidates on a point.
+"""The safeguarded search for the multiplier, for both problems and every method.
 
-It owns the bounds on the multiplier and the best points of one solve.
+`_loop.py` is the algorithm. `Bracket` owns the bounds on the multiplier, and `Candidates` the best
+points of one solve. The shifts are proposed by the layer above, `_models`.
 """
 
 from ._bracket import Bracket
 from ._candidates import Candidates
-from ._fallback import best_point
+from ._cauchy import best_point
 from ._loop import search
 
 __all__ = ["Bracket", "Candidates", "best_point", "search"]

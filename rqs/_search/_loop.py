@@ -1,4 +1,10 @@
-"""The search for the multiplier: one loop for both problems, every method and every back end."""
+"""The search for the multiplier lambda of the global minimiser.
+
+Let x(lambda) solve (H + lambda M) x + A'y + c = 0, Ax = 0. The search seeks the lambda >= pole at
+which |x(lambda)| meets the target, or in the hard case the pole itself. Each iteration factorizes
+H + shift M once. The outline is that of Moré and Sorensen, SIAM J. Sci. Stat. Comput. 4 (1983),
+with a `SecularModel` in the place of their Newton step. doc/mathematics.rst numbers the same steps.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,19 +21,26 @@ MAX_ITERATIONS = 300  # bisection alone closes any bracket of doubles in fewer
 
 
 class SecularModel(Protocol):
-    """Offers points to the candidates, tightens the bracket, and proposes the next shift."""
+    """A model of x(lambda).
 
-    def begin(self) -> float | None:
-        """Do what can be done before any new factorization."""
+    Each method may offer points to `Candidates` and tighten the `Bracket`. It returns its proposal
+    for the next shift, or None to leave the choice to the bracket.
+    """
 
-    def failed(self, shift: float) -> float | None:
-        """Do what can be done once a factorization at the shift has failed."""
+    def first_shift(self) -> float | None:
+        """Before any new factorization."""
 
-    def unproved(self, shift: float) -> float:
-        """An inexact formulation failed at a shift from earlier factors. The same asks the next."""
+    def after_definite(self, shift: float) -> float | None:
+        """H + shift M is definite, and its factors are ready for solves."""
 
-    def improve(self, shift: float) -> float | None:
-        """Do what can be done with definite factors at the shift."""
+    def after_indefinite(self, shift: float) -> float | None:
+        """The factorization failed, so the shift is taken to lie below the pole."""
+
+    def after_inconclusive(self, shift: float) -> float:
+        """A shift that came from earlier factors failed in a formulation that proves nothing by it.
+
+        To propose the same shift again makes the pencil move on to its next formulation.
+        """
 
 
 def search(
@@ -38,59 +51,92 @@ def search(
     report: Callable[[float, bool], None] | None,
 ) -> Point:
     """The certified global minimiser. Raises `Stop` if it cannot be found."""
-    pencil, work, options = problem.pencil, problem.work, problem.options
-    proposal = _guarded(problem, bracket, model.begin)
-    while (answer := candidates.answer()) is None:
+    # Step 1: the first shift, which `_models/_first_shift.py` chooses.
+    proposal = _consult(problem, bracket, model.first_shift)
+    # Step 2: stop at a certified point.
+    while (answer := candidates.certified()) is None:
         if problem.target.norm(bracket.lower) == math.inf:
             raise too_large()
-        shift = bracket.untried(candidates.certifying_shift()) or bracket.next_shift(proposal)
+
+        # Step 3: certify an accurate point if there is one, or else safeguard the proposal.
+        shift = candidates.certifying_shift()
+        if shift is None or not bracket.is_worth_trying(shift):
+            bracket.apply_norm_bounds()
+            shift = bracket.safeguard(proposal)
+
+        # Step 4: if the bracket has closed, relax the tolerances, or else reopen it once.
         if shift is None:
-            if (answer := candidates.last_resort()) is not None:
+            if (answer := candidates.within_rounding()) is not None:
                 break
-            if bracket.reopen():
-                proposal = 2 * candidates.lowest.multiplier if candidates.lowest else None
-                continue
-            raise stalled()
-        if 0 <= options.factorizations() <= work.factorizations or work.nit >= MAX_ITERATIONS:
-            raise _limit(work.nit)
-        work.iterated()
-        if options.comm is not None:
-            agree(options.comm, shift)
-        definite = pencil.factorize(shift)
+            _reopen(problem, bracket)
+            proposal = 2 * candidates.lowest.multiplier if candidates.lowest else None
+            continue
+
+        # Step 5: factorize.
+        definite = _factorize(problem, shift)
         bracket.record_factorization(shift, definite)
-        proposal = None
-        if definite is None and work.history:
-            proposal = model.unproved(shift)
-        elif candidates.answer() is None:
-            proposal = _guarded(
-                problem, bracket, model.improve if definite else model.failed, shift
-            )
+
+        # Step 6: let the model offer points and propose the next shift.
+        if definite is None and problem.work.history:
+            proposal = model.after_inconclusive(shift)
+        elif candidates.certified() is None:
+            step = model.after_definite if definite else model.after_indefinite
+            proposal = _consult(problem, bracket, step, shift)
         if report:
             report(shift, bool(definite))
     return answer
 
 
-def _guarded(
+def _factorize(problem: Problem, shift: float) -> bool | None:
+    """Whether H + shift M is definite, or None if that stays open. Raises at a limit on work."""
+    work, options = problem.work, problem.options
+    if work.nit >= MAX_ITERATIONS:
+        raise _too_many("Rescale the problem")
+    if 0 <= options.factorizations() <= work.factorizations:
+        raise _too_many("Raise max_factorizations or maxiter")
+    work.iterated()
+    agree(options.comm, shift)
+    return problem.pencil.factorize(shift)
+
+
+def _too_many(advice: str) -> Stop:
+    return Stop(Status.ITERATION_LIMIT, f"Too many factorizations were needed. {advice}.")
+
+
+def _consult(
     problem: Problem, bracket: Bracket, step: Callable[..., float | None], *shift: float
 ) -> float | None:
-    """A model's proposal, or none if its arithmetic or the linear solver broke down."""
+    """Run a method of the model. If it overflows or a solve fails, the search goes on."""
     try:
         proposal = step(*shift)
-    except (ArithmeticError, BackendError) as error:
-        problem.memory.broke_down()
-        if isinstance(error, BackendError):
-            doubted = problem.pencil.discard_factors()
-            if problem.pencil.fall_back():
-                bracket.restart(doubted)
-                return shift[0] if shift and not doubted else None
+    except ArithmeticError:
+        problem.memory.drop_space()
         return None
+    except BackendError:
+        problem.memory.drop_space()
+        inertia_in_doubt = problem.pencil.discard_factors()
+        if not problem.pencil.fall_back():
+            return None
+        if inertia_in_doubt:
+            _start_afresh(problem, bracket)
+            return None
+        bracket.allow_retries()
+        return shift[0] if shift else None
     return proposal if proposal is not None and 0 <= proposal < math.inf else None
 
 
-def _limit(iterations: int) -> Stop:
-    advice = (
-        "Rescale the problem"
-        if iterations >= MAX_ITERATIONS
-        else "Raise max_factorizations or maxiter"
-    )
-    return Stop(Status.ITERATION_LIMIT, f"Too many factorizations were needed. {advice}.")
+def _reopen(problem: Problem, bracket: Bracket) -> None:
+    """The bracket has closed on no answer, so rounding has spoilt a bound. Allowed once."""
+    if bracket.was_reopened:
+        raise stalled()
+    bracket.reopen()
+    # The accuracy of a KKT factorization depends on its scaling and pivots, so try another.
+    if problem.m and problem.pencil.fall_back():
+        _start_afresh(problem, bracket)
+
+
+def _start_afresh(problem: Problem, bracket: Bracket) -> None:
+    """Forget all that the factorizations so far have shown."""
+    problem.pencil.reset()
+    problem.memory.drop_space()
+    bracket.reset()

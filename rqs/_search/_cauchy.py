@@ -1,4 +1,8 @@
-"""The point to return from a solve that ends early."""
+"""Cauchy points, so that a solve which ends early still gives a sufficient decrease.
+
+A Cauchy point minimises the objective along the direction of steepest descent: see Conn, Gould and
+Toint, "Trust-Region Methods" (2000), section 6.3.
+"""
 
 import math
 
@@ -12,11 +16,11 @@ from .._runtime import Stop, Vector
 
 
 def best_point(problem: Problem, found: Point | None) -> Point:
-    """The lowest of the point found, the origin, and the Cauchy points."""
+    """The lowest of the point found, the origin, and the Cauchy points in two norms, M and I."""
     best = problem.origin()
     if found is not None and found.fun <= best.fun:
         best = found
-    # Lanczos steps on an operator begin with the Cauchy point.
+    # For an operator H, the first Lanczos step has given the Cauchy point already.
     if problem.system.trouble or problem.m == problem.n or problem.system.H is None:
         return best
     try:
@@ -28,7 +32,7 @@ def best_point(problem: Problem, found: Point | None) -> Point:
             if point is not None and point.feasible and -math.inf < point.fun < best.fun:
                 best = point
     except (ArithmeticError, BackendError, MemoryError, Stop):
-        pass  # whatever ended the solve may forbid this too
+        pass  # the trouble that ended the solve may recur here
     return best
 
 
@@ -41,7 +45,7 @@ def _line_minimizer(problem: Problem, direction: Vector, y: Vector) -> Point | N
     curvature = _core.inner(direction, problem.system.times(direction))
     if not slope < 0:
         return None
-    # The problem on a line is a problem of order 1.
+    # On a line the subproblem has order 1, so one Lanczos step solves it.
     line = _core.Lanczos(lambda v: curvature * v, _core.Matrix(1, 1), np.array([-slope]), 2)
     line.extend(1)
     multiplier, norm, _ = line.minimize(problem.target)
