@@ -16,7 +16,7 @@ from .._core import Matrix
 from .._input import from_scipy, to_scipy
 from .._linear import BackendError
 from .._pencil import ConstraintRows
-from .._runtime import Status, Stop, Vector
+from .._runtime import Status, Stop, Vector, allow_spmatrix
 from ._metric import norm_pencil, robust_solve
 from ._tuning import DENSE_RANK_ENTRIES, FEW_ROWS
 
@@ -114,6 +114,7 @@ def _suspects(rows: Any) -> Any:
     # A long column would fill AA'. Leaving it out can only add suspects.
     rows = rows[:, np.flatnonzero(np.bincount(rows.indices) <= 10 * np.sqrt(m))]
     gram, identity = sp.triu(rows @ rows.T), sp.eye_array(m)
+    allow_spmatrix()
     solver = qdldl.Solver(sp.csc_matrix(gram + _GRAM_SHIFT * identity), upper=True)
     _, pivots, order = solver.factors()
     suspect = np.zeros(m, bool)

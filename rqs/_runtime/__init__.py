@@ -6,6 +6,7 @@ It owns the counts and times of one call's work, and the statuses with which a s
 from ._libraries import LINEAR_SOLVERS, PIVOTING, how_to_install
 from ._memory import headroom, require_memory
 from ._ranks import agree, together
+from ._spmatrix import allow_spmatrix
 from ._status import Status, Stop, UserError, stalled, stop_for, too_large
 from ._threads import generation, may_use_every_core
 from ._types import EPS, NO_MULTIPLIERS, Vector
@@ -26,6 +27,7 @@ __all__ = [
     "Work",
     "add_times",
     "agree",
+    "allow_spmatrix",
     "generation",
     "headroom",
     "how_to_install",
