@@ -27,6 +27,7 @@ configure_file(
 
 modules = [
   '_core',
+  '_fit',
 ]
 sources = ['_core.pxd']
 foreach name : modules

@@ -1,0 +1,26 @@
+"""The compiled loop for small dense fits, and the rules that the Python loop shares with it.
+
+Each included file has one job; `_fit.pyi` lists what Python sees.
+"""
+
+include "_kernels/base/imports.pxi"
+
+from rqs._core cimport threads
+
+include "_kernels/base/parallel.pxi"
+include "_kernels/base/vectors.pxi"
+include "_kernels/base/simd.pxi"
+include "_kernels/base/arrays.pxi"
+include "_kernels/base/arena.pxi"
+include "_kernels/fit/tuning.pxi"
+include "_kernels/fit/rules.pxi"
+include "_kernels/fit/losses.pxi"
+include "_kernels/fit/state.pxi"
+include "_kernels/fit/model.pxi"
+include "_kernels/fit/differences.pxi"
+include "_kernels/fit/loop.pxi"
+include "_kernels/fit/linear.pxi"
+include "_kernels/fit/ending.pxi"
+include "_kernels/fit/driver.pxi"
+
+MOST_VARIABLES = 50  # beyond this, the Python loop's blocked factorizations are faster

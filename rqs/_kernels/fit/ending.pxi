@@ -1,0 +1,355 @@
+# The end of a small fit. Success needs a point at which the Gauss-Newton model promises nothing,
+# and no lower cost along the directions in which that model is blind.
+#
+# If instead the steps shrink to nothing, the model is wrong, and the causes are tried in turn: the
+# derivatives are inaccurate; or they jump at a kink; or J'J lacks the curvature that holds x here.
+
+cdef int status_now(const Fit* fit, bint exhausted) noexcept nogil:
+    cdef int j
+    cdef const Variable* v
+    cdef Evidence e = Evidence(fit.scale, fit.noise, fit.promise, 0, True, exhausted)
+    for j in range(fit.n):
+        v = fit.v + j
+        if not is_pressing(fit, j):
+            e.gradient = max(e.gradient, fabs(v.gradient) * (1 if fit.o.tol.cosines else v.column))
+        e.short &= is_short(fit.newton[j] / v.column, fit.x[j], v.start, fit.o.tol.xtol)
+    if fit.o.tol.cosines and e.gradient:
+        e.gradient /= sqrt(2 * fit.scale)
+    return fit_status(&fit.o.tol, &e)
+
+
+cdef inline bint is_pressing(const Fit* fit, int j) noexcept nogil:
+    """Whether the gradient presses the variable on a bound that it has reached, if it can."""
+    cdef const Variable* v = fit.v + j
+    if v.gradient > 0:
+        return fit.x[j] == v.lower or (v.lower_is_open and v.pressed < 0)
+    return fit.x[j] == v.upper or (v.upper_is_open and v.pressed > 0)
+
+
+cdef bint has_vanished(const Fit* fit) noexcept nogil:
+    """Whether r is zero but for rounding. At a root x = 0 there is none, so there r and the step
+    must have fallen by more than double precision can express.
+    """
+    cdef int j
+    if fit.scale <= fit.noise and fit.o.loss == LINEAR or fit.scale == 0 == fit.cost:
+        return True
+    if not fit.cost <= DBL_EPSILON * DBL_EPSILON * DBL_EPSILON * DBL_EPSILON * fit.first_cost:
+        return False
+    for j in range(fit.n):
+        if fabs(fit.newton[j]) > DBL_EPSILON * fit.v[j].column * size_of(fit, j):
+            return False
+    return fit.cost >= 0
+
+
+cdef inline bint is_at_noise(const Fit* fit) noexcept nogil:
+    """The estimate of the noise is a bound, so steps go on below it while the promise falls."""
+    return GOOD * fit.last_promise <= fit.promise <= fit.noise or has_vanished(fit)
+
+
+cdef inline bint is_checked(const Fit* fit) noexcept nogil:
+    return fabs(fit.checked_cost) <= 2 * fabs(fit.cost)
+
+
+cdef inline bint is_recent(const Fit* fit, double cost) noexcept nogil:
+    """Whether nothing that counts has been gained since the fit had this cost."""
+    return cost - fit.cost <= FLAT * fit.scale + fit.noise
+
+
+cdef int confirm(Fit* fit) noexcept nogil:
+    """A tolerance is met."""
+    cdef int k
+    if fit.status == STUCK or has_vanished(fit):
+        return take_last_step(fit)
+    if fit.kink_count and not is_recent(fit, fit.kink_cost):  # it may have turned or ended since
+        fit.kink_count = 0
+        restart_limit(fit)
+        return decide(fit)
+    if fit.scheme != GIVEN and not is_sharp(fit):
+        for k in range(fit.rank, min(fit.m, fit.n)):
+            if fit.v[fit.v[k].order].slope:  # it may be dependent only within its error
+                return check_derivatives(fit, True)
+    if is_recent(fit, fit.probed_cost):
+        return take_last_step(fit)
+    fit.j, fit.side = 0, 1
+    return next_probe(fit)
+
+
+cdef int take_last_step(Fit* fit) noexcept nogil:
+    """The Gauss-Newton step doubles the digits, and puts active variables on their bounds."""
+    cdef int j
+    cdef bint landing = False
+    for j in range(fit.n):
+        fit.v[j].may_land = True
+        landing |= is_landing(fit, j)
+    bound_step(fit, True)
+    if is_inside(fit, fit.newton):
+        memcpy(fit.u, fit.newton, fit.n * sizeof(double))
+    else:
+        solve_newton(fit, fit.c, fit.u)
+    summarize_step(fit, 0)
+    if fit.stalled or not (landing or fit.promise > DBL_EPSILON * fit.scale):
+        return finish(fit, fit.status)
+    if not place_trial(fit, fit.u):
+        return finish(fit, fit.status)
+    fit.ending, fit.kind = fit.status, MODEL_STEP
+    return ask_cost(fit, True, judge_last_step)
+
+
+cdef int judge_last_step(Fit* fit) noexcept nogil:
+    if not fit.trial_cost <= fit.cost + fit.noise:
+        return take_last_step(fit) if open_bounds(fit) else finish(fit, fit.ending)
+    if fit.lands_singly and open_bounds_remain(fit):
+        fit.ending = UNDECIDED
+    elif not fit.o.final_jacobian:
+        move_to_trial(fit)
+        return finish(fit, fit.ending)
+    return accept(fit)
+
+
+cdef bint open_bounds_remain(const Fit* fit) noexcept nogil:
+    cdef int j
+    for j in range(fit.n):
+        if is_landing(fit, j) and not lands(fit, fit.trial_x, j):
+            return True
+    return False
+
+
+# --- Probes where the model is blind
+
+
+cdef bint probe_direction(Fit* fit, int index) noexcept nogil:
+    """Puts into `u` the direction with this index, as a change in x, if it is to be probed.
+
+    They are: each null vector of the model; two sums of them, for a product of variables that are
+    all zero; each variable that changes r by next to nothing; and each that never moved, as in a
+    plane of symmetry.
+    """
+    cdef int j, k, n = fit.n
+    cdef double residual = sqrt(2 * fit.scale)
+    cdef Variable* v
+    memset(fit.u, 0, n * sizeof(double))
+    if index < n:
+        j = fit.v[index].order
+        v = fit.v + j
+        if is_fixed(v):
+            return False
+        fit.u[j] = v.column * (size_of(fit, j) or 1.0)
+        if index < fit.rank:
+            if not (
+                fit.u[j] < sqrt(FLAT) * residual
+                or (v.column * fabs(fit.x[j] - v.start) < sqrt(FLAT) * residual and not v.pressed)
+            ):
+                return False
+            fit.u[j] /= v.column
+            return True
+    elif n - fit.rank < 2:
+        return False
+    else:
+        for k in range(fit.rank, n):
+            j = fit.v[k].order
+            fit.u[j] = 0 if is_fixed(fit.v + j) else fit.v[j].column * (size_of(fit, j) or 1.0)
+        if index > n:
+            fit.u[fit.v[fit.rank].order] *= -1
+    memset(fit.spare, 0, n * sizeof(double))
+    back_substitute(fit, fit.spare, fit.u)
+    for j in range(n):
+        fit.u[j] /= fit.v[j].column
+    return True
+
+
+cdef int next_probe(Fit* fit) noexcept nogil:
+    """Lengths are in units of `u`, by which no variable changes by more than its size."""
+    cdef int j
+    cdef double longest, most, change
+    cdef Variable* v
+    while fit.j < fit.n + 2:
+        if probe_direction(fit, fit.j):
+            longest = most = change = 0
+            for j in range(fit.n):
+                most = max(most, fabs(fit.u[j]) / (size_of(fit, j) or 1.0))
+            for j in range(fit.n):
+                v = fit.v + j
+                fit.u[j] *= fit.side / most if most else 0
+                if fit.u[j]:
+                    longest = max(
+                        longest, ((v.upper if fit.u[j] > 0 else v.lower) - fit.x[j]) / fit.u[j]
+                    )
+                    change = max(change, v.column * fabs(fit.u[j]) if v.slope else 0.0)
+            if longest > 0:
+                # A column that is right would first raise the cost by a share of about 100 FLAT.
+                fit.probe = line_probe(
+                    min(0.125, 10 * sqrt(2 * FLAT * fit.scale) / change),
+                    min(longest, 1 / sqrt(DBL_EPSILON)),
+                )
+                return ask_probe(fit)
+        fit.j, fit.side = fit.j + (fit.side < 0), -fit.side
+    fit.probed_cost = fit.cost
+    return take_last_step(fit)
+
+
+cdef int ask_probe(Fit* fit) noexcept nogil:
+    cdef int j
+    cdef double x
+    for j in range(fit.n):
+        x = fit.x[j]
+        fit.trial_x[j] = x + min(
+            max(fit.probe.length * fit.u[j], TO_OPEN_BOUND * (fit.v[j].lower - x)),
+            TO_OPEN_BOUND * (fit.v[j].upper - x),
+        )
+    return ask_cost(fit, False, judge_probe)
+
+
+cdef int judge_probe(Fit* fit) noexcept nogil:
+    cdef int j, outcome
+    cdef double moved = 0
+    for j in range(fit.n):  # far along a null vector, large terms cancel
+        moved += fit.v[j].column * fabs(fit.trial_x[j] - fit.x[j]) if fit.v[j].slope else 0.0
+    outcome = continue_probe(
+        &fit.probe, fit.trial_cost - fit.cost, fit.scale,
+        max(fit.noise, measured_noise(fit)) + fit.o.precision * moved * sqrt(2 * fit.scale),
+    )
+    if outcome == PROBE_AGAIN:
+        return ask_probe(fit)
+    if outcome == PROBE_LOWER:
+        fit.kind, fit.kink_count, fit.stalled = PROBE_STEP, 0, False
+        return accept(fit)
+    fit.j, fit.side = fit.j + (fit.side < 0), -fit.side
+    return next_probe(fit)
+
+
+# --- Steps that shrink to nothing
+
+
+cdef inline bint is_sharp(const Fit* fit) noexcept nogil:
+    """Whether the derivatives are as accurate as they can be made."""
+    return is_checked(fit) and fit.sharpened
+
+
+cdef double measured_noise(const Fit* fit) noexcept nogil:
+    """In the cost, as the searches for the difference steps found it."""
+    cdef double noise = min(fit.residual_noise, NOISIEST * fit.magnitude)
+    return noise * (sqrt(2 * fit.scale / fit.m) + noise) if is_checked(fit) else 0.0
+
+
+cdef int stall(Fit* fit) noexcept nogil:
+    cdef int j
+    cdef double alone = 0, gradient
+    cdef Variable* v
+    if fit.promise > fit.noise and not is_sharp(fit):
+        return check_derivatives(fit, True)
+    bound_step(fit, False)
+    for j in range(fit.n):
+        v, gradient = fit.v + j, fabs(fit.v[j].gradient)
+        # Where a column vanishes at the minimiser, its variable's size bounds what it can gain.
+        alone = max(alone, gradient * min(
+            gradient / 2, -v.low if v.gradient > 0 else v.high, v.column * size_of(fit, j)
+        ))
+    if is_stationary(min(alone, fit.promise), fit.scale, fit.noise + 10 * measured_noise(fit)):
+        fit.status, fit.stalled = status_now(fit, True), True
+        return confirm(fit)
+    if fit.kink_count and not is_recent(fit, fit.kink_cost):
+        fit.kink_count = 0
+        restart_limit(fit)
+        return decide(fit)
+    return look_beyond_kink(fit) if fit.kink_count < fit.n else finish(fit, STUCK)
+
+
+cdef int check_derivatives(Fit* fit, bint sharpen) noexcept nogil:
+    """Searches for every difference step; to `sharpen` them, with central differences."""
+    cdef int j, k
+    fit.checked_cost, fit.sharpened, fit.poor_steps = fit.cost, sharpen, 0
+    fit.measure_all, fit.compared = True, fit.scheme == GIVEN
+    for k in range(fit.n):  # errors must be small beside the distance between the columns
+        j = fit.v[k].order
+        if fit.v[j].slope:
+            fit.enough = min(fit.enough, COARSE * fit.R[k * fit.n + j] if k < fit.rank else 0.0)
+        if sharpen and fit.scheme != CENTRAL:
+            fit.v[j].chosen_step = 0
+    if sharpen or fit.compared:
+        fit.scheme = CENTRAL
+    stay(fit)
+    return take_jacobian(fit, compare_derivatives)
+
+
+cdef int compare_derivatives(Fit* fit) noexcept nogil:
+    """Differences replace a given Jacobian that they show to be wrong. But if no step at all could
+    be taken with it, it is no approximation, and the caller is told.
+    """
+    cdef Py_ssize_t j, m = fit.m
+    cdef bint wrong = False
+    cdef Variable* v
+    fit.residual_noise = 0
+    for j in range(fit.n):
+        v = fit.v + j
+        if v.error < UNRELATED:
+            fit.residual_noise = max(fit.residual_noise, v.error * v.slope * v.step)
+        if fit.compared and not is_fixed(v) and (v.error < UNRELATED or v.slope == 0):
+            memcpy(fit.work_r, fit.Q + j * m, m * sizeof(double))
+            simd_axpy(fit.work_r, -1, fit.J + j * m, m)
+            wrong |= norm2(fit.work_r, m) > (
+                (COARSE + RUNG * v.error) * v.slope + fit.o.precision * fit.magnitude / v.step
+            )
+    if not fit.compared:
+        return arrive(fit)
+    fit.njev -= 1
+    fit.replaced_jacobian = wrong and has_finite_jacobian(fit)
+    if fit.replaced_jacobian and fit.nit:
+        return arrive(fit)
+    fit.scheme = GIVEN
+    restore_model(fit)
+    if fit.replaced_jacobian:
+        return finish(fit, STUCK)
+    fit.sharpened = True
+    return try_step(fit) if fit.rejections else decide(fit)
+
+
+cdef int look_beyond_kink(Fit* fit) noexcept nogil:
+    """Takes the Jacobian along the step that failed, far enough on for differences to be valid."""
+    cdef int j
+    cdef double reach = 0
+    cdef Variable* v
+    for j in range(fit.n):
+        v = fit.v + j
+        if v.step:
+            reach = max(reach, fabs(fit.u[j]) / (v.column * v.step))
+    if not reach:
+        return finish(fit, STUCK)
+    bound_step(fit, True)
+    for j in range(fit.n):
+        v = fit.v + j
+        fit.u[j] = min(max(fit.u[j] * max(RUNG / reach, 1.0), v.low), v.high)
+    place_trial(fit, fit.u)
+    return ask_cost(fit, False, jacobian_beyond_kink)
+
+
+cdef int jacobian_beyond_kink(Fit* fit) noexcept nogil:
+    if fit.trial_cost == INFINITY:
+        return finish(fit, STUCK)
+    return take_jacobian(fit, follow_kink)
+
+
+cdef int follow_kink(Fit* fit) noexcept nogil:
+    """If the change in J alone reverses the slope, x is a minimiser along the step. Later steps are
+    then kept orthogonal to that change in the gradient, which is the normal of a kink, and makes
+    them conjugate to this step where the cost is smooth.
+    """
+    cdef Py_ssize_t i, j, m = fit.m, n = fit.n
+    cdef double* normal = fit.kinks + fit.kink_count * n
+    cdef double slope = 0
+    for i in range(m):
+        fit.work_r[i] = fit.r[i] if fit.o.loss == LINEAR else fit.weights[i] * fit.weighted_r[i]
+    for j in range(n):
+        normal[j] = simd_dot(fit.Q + j * m, fit.work_r, m) / fit.v[j].column
+        slope += normal[j] * fit.u[j]
+        normal[j] -= fit.v[j].gradient
+    restore_model(fit)
+    if not 0 < slope < INFINITY:
+        return finish(fit, STUCK)
+    slope = norm2(normal, n)
+    for j in range(n):
+        normal[j] *= fit.v[j].column / slope
+    if not fit.kink_count:
+        fit.kink_cost = fit.cost
+    fit.kink_count += 1
+    restart_limit(fit)
+    return decide(fit)

@@ -1,0 +1,87 @@
+# A step in those variables alone in which r is linear (compare Golub and Pereyra, SIAM J. Numer.
+# Anal. 10, 1973). While an amplitude is wrong by orders of magnitude, the columns of the rates and
+# widths that it multiplies are too, and a step in all the variables throws those far away.
+
+cdef inline bint goes_far(const Fit* fit, int j) noexcept nogil:
+    return fabs(fit.newton[j]) > FAR * fit.v[j].column * size_of(fit, j)
+
+
+cdef int consider_linear_step(Fit* fit) noexcept nogil:
+    cdef int j
+    cdef bint far = False
+    for j in range(fit.n):
+        if goes_far(fit, j):
+            if not fit.v[j].tested:
+                fit.j = 0
+                return next_linearity_test(fit)
+            far = True
+    return try_linear_step(fit) if far and not fit.was_linear else try_step(fit)
+
+
+cdef int next_linearity_test(Fit* fit) noexcept nogil:
+    """First over half the variable's size, or as far as it takes to rise above the rounding."""
+    cdef Variable* v
+    while fit.j < fit.n:
+        v = fit.v + fit.j
+        if not v.tested and (fit.newton[fit.j] or v.slope and not is_fixed(v)):
+            v.tested = True
+            return ask_along(
+                fit, max(size_of(fit, fit.j) / 2, fit.o.precision * fit.magnitude / FINE / v.slope)
+            )
+        fit.j += 1
+    return try_linear_step(fit)
+
+
+cdef int ask_along(Fit* fit, double length) noexcept nogil:
+    cdef int j = fit.j
+    cdef double x = fit.x[j]
+    cdef double up = min(length, TO_BOUND * (fit.v[j].upper - x))
+    cdef double down = min(length, TO_BOUND * (x - fit.v[j].lower))
+    memcpy(fit.trial_x, fit.x, fit.n * sizeof(double))
+    fit.trial_x[j] += up if up > down or (up == down and fit.newton[j] >= 0) else -down
+    fit.length = length
+    return ask_cost(fit, False, judge_linearity)
+
+
+cdef int judge_linearity(Fit* fit) noexcept nogil:
+    cdef Variable* v = fit.v + fit.j
+    cdef double h = fit.trial_x[fit.j] - fit.x[fit.j], wanted = fabs(fit.newton[fit.j]) / v.column
+    simd_axpy(fit.trial_r, -1, fit.r, fit.m)
+    simd_axpy(fit.trial_r, -h, fit.J + <Py_ssize_t>fit.j * fit.m, fit.m)
+    cdef double departure = norm2(fit.trial_r, fit.m) / fabs(h * v.slope)
+    v.linear = departure <= 10 * COARSE
+    if departure < 1:  # the column changes by its own size in about this distance
+        v.size = max(v.size, fabs(h) / (1 if v.linear else max(2 * departure, 1.0)))
+    if v.linear and wanted > FAR * fit.length:
+        return ask_along(fit, wanted)
+    fit.j += 1
+    return next_linearity_test(fit)
+
+
+cdef int try_linear_step(Fit* fit) noexcept nogil:
+    """It is tried only if it promises a good part of what the whole step does."""
+    cdef int j
+    cdef Variable* v
+    bound_step(fit, True)
+    for j in range(fit.n):
+        v = fit.v + j
+        if not v.linear:
+            v.low = v.high = 0
+    solve_newton(fit, fit.c, fit.u)
+    summarize_step(fit, 0)
+    if not (fit.step.predicted > max(POOR * fit.promise, fit.noise) and place_trial(fit, fit.u)):
+        return try_step(fit)
+    fit.kind = LINEAR_STEP
+    return ask_cost(fit, True, judge_linear_step)
+
+
+cdef int judge_linear_step(Fit* fit) noexcept nogil:
+    cdef int j
+    if fit.cost - fit.trial_cost > GOOD * fit.step.predicted:
+        return accept(fit)
+    # r may be linear in each of two variables but not in both, as in their product.
+    for j in range(fit.n - 1, -1, -1):
+        if fit.v[j].linear:
+            fit.v[j].linear = False
+            break
+    return try_linear_step(fit)

@@ -1,0 +1,248 @@
+# The state of one small dense fit, which asks for values and is told them.
+#
+#     fit_start(&fit, &options, work, x0, lower, upper)
+#     while fit.request != FINISHED:
+#         write into fit.answer what fit.request asks for at fit.point
+#         fit_advance(&fit)
+#
+# So one method serves a Python function, a stack of NumPy fits in lock step, and a compiled model
+# under prange. Each stage of the method ends by calling the next, or by `ask`ing for a value and
+# naming the stage that will receive it.
+
+cdef enum:  # requests
+    FINISHED
+    RESIDUALS  # m values. NaN or inf rejects the point
+    JACOBIAN  # n columns of m values
+    LOSS  # rho, rho' and rho'' at the m values of z in `point`
+
+cdef enum:  # sources of the Jacobian
+    FORWARD, CENTRAL, GIVEN
+
+
+cdef struct FitOptions:
+    int m, n
+    Tolerances tol
+    bint cubic  # regularise the steps, in place of a radius
+    int64_t max_nfev  # evaluations, but for those that go into differences
+    int64_t max_calls  # all evaluations
+    int scheme
+    int loss
+    double f_scale
+    double precision  # relative, of the residuals
+    const double* x_scale  # or NULL
+    const double* diff_step  # or NULL
+    bint final_jacobian  # else J may belong to the point before the last, negligible step
+
+
+cdef struct Variable:
+    double lower, upper, start
+    bint lower_is_open, upper_is_open  # the model failed on that bound
+    bint may_land  # the last step stopped short of a bound, so the next may reach it
+    double size  # a change that is likely to matter, if |x| is smaller; 0 if unknown
+    bint tested, linear  # whether r is known to be linear in it
+
+    double step  # of its difference
+    double slope  # the norm of its column of J
+    double error, model_error  # relative, of the newest column and of that in the model
+    double chosen_step, chosen_error, chosen_signal  # what a search for the step found; or 0
+
+    # The model's variables are scaled, u = column * s.
+    double column  # the norm of its column, weighted by the loss; 1 if that is zero
+    double gradient  # in u
+    double history  # the largest recent `column`
+    double metric  # a step's length is the norm of metric * u
+    double low, high  # the bounds on u
+    int face  # -1 or 1 if u is on one of them
+    int pressed  # `face` for the Gauss-Newton step
+    int order  # the variable that is in this place in the QR factorization
+
+
+cdef struct StepSearch:
+    # The search for the difference step of one variable.
+    double h, origin  # of the last quotient, and of the first
+    double slope  # the norm of the last quotient
+    double factor  # from one step to the next
+    double gap  # the least relative difference between two successive quotients
+    int rungs, best_rung
+    bint reversed
+
+
+ctypedef int (*Stage)(Fit*) noexcept nogil
+
+
+cdef struct Fit:
+    int request
+    const double* point
+    double* answer
+
+    # Results.
+    double* x
+    double* r
+    double* J  # by columns
+    double cost
+    int status
+    int64_t nfev, calls, njev, nit
+    bint replaced_jacobian  # the given one was wrong, and differences took its place
+    Variable* v
+
+    double data_norm  # of what was subtracted from the model, if the driver sets it
+
+    const FitOptions* o
+    int m, n, scheme
+    Stage then, after_cost, after_jacobian
+    bint exploring  # the point that is asked for may be far from any that the caller expects
+
+    # The trial point. Every Jacobian is taken there, into Q, and then changes places with J.
+    double* trial_x
+    double* trial_r
+    double trial_cost
+    double* rho  # the values of a CUSTOM loss, at x and at the trial point
+    double* trial_rho
+    double* nearby  # a point for a difference, and two vectors of residuals
+    double* work_r
+    double* last_quotient
+
+    # The model at x: see model.pxi.
+    double* weights
+    double* weighted_r
+    double* Q
+    double* R
+    double* c
+    double* kinks
+    double* stacked
+    double* triangle
+    double* newton
+    double* u
+    double* spare
+    int rank, kink_count
+    double caution
+    double scale  # the cost that tolerances are relative to
+    double noise  # in the cost
+    double magnitude  # of the model's values, whose rounding is the noise in r
+    double promise, last_promise
+
+    # The step and its limit.
+    StepSummary step
+    double radius, sigma, ratio
+    int kind
+    int rejections, poor_steps
+    bint was_linear, lands_singly
+    double lowest, first_cost
+    double checked_cost, kink_cost, probed_cost  # the cost when each was last done
+    bint sharpened, compared, stalled
+    double residual_noise  # as the last check of the derivatives measured it
+    int ending  # the status, once the last step has been taken
+
+    # Loops that span requests.
+    int j, side
+    double length, enough
+    bint measure_all
+    StepSearch search
+    LineProbe probe
+
+
+cdef void fit_defaults(FitOptions* o, int m, int n) noexcept nogil:
+    memset(o, 0, sizeof(FitOptions))
+    o.m, o.n, o.tol = m, n, Tolerances(1e-8, 1e-8, 1e-8, False)
+    o.max_nfev, o.max_calls = 100 * max(n, 1), <int64_t>1 << 62
+    o.scheme, o.loss, o.f_scale, o.precision = FORWARD, LINEAR, 1, DBL_EPSILON
+
+
+cdef Py_ssize_t lay_out_fit(Fit* fit, const FitOptions* o, double* work) noexcept nogil:
+    cdef Arena arena = Arena(<char*>work, 0)
+    cdef Arena* a = &arena
+    cdef Py_ssize_t m = o.m, n = o.n
+    cdef Py_ssize_t robust = m if o.loss != LINEAR else 0, custom = 3 * m if o.loss == CUSTOM else 0
+    fit.v = <Variable*>take(a, n * sizeof(Variable) // sizeof(double) + 1)
+    fit.x, fit.trial_x, fit.nearby = take(a, n), take(a, n), take(a, n)
+    fit.c, fit.newton, fit.u, fit.spare = take(a, n), take(a, n), take(a, n), take(a, 3 * n)
+    fit.r, fit.trial_r, fit.work_r = take(a, m), take(a, m), take(a, m)
+    fit.J, fit.Q, fit.R = take(a, m * n), take(a, m * n), take(a, n * n)
+    fit.stacked, fit.triangle = take(a, 3 * n * (n + 1)), take(a, n * n)
+    fit.kinks, fit.last_quotient = take(a, n * n), take(a, 2 * m)
+    fit.weights, fit.weighted_r = take(a, robust), take(a, robust)
+    fit.rho, fit.trial_rho = take(a, custom), take(a, custom)
+    return arena.used // sizeof(double)
+
+
+cdef Py_ssize_t fit_workspace(const FitOptions* o) noexcept nogil:
+    """The number of doubles that `fit_start` needs."""
+    cdef Fit fit
+    return lay_out_fit(&fit, o, NULL)
+
+
+cdef inline int fit_advance(Fit* fit) noexcept nogil:
+    """Takes the answer, and returns the next request."""
+    fit.request = fit.then(fit)
+    return fit.request
+
+
+cdef inline bint is_fixed(const Variable* v) noexcept nogil:
+    return v.lower == v.upper
+
+
+cdef inline bint lands(const Fit* fit, const double* point, int j) noexcept nogil:
+    """Whether the point puts variable j on a bound where the model has not just been evaluated."""
+    cdef const Variable* v = fit.v + j
+    return (point[j] == v.lower or point[j] == v.upper) and not is_fixed(v) and (
+        point[j] != fit.x[j] or fit.cost == INFINITY
+    )
+
+
+cdef bint fit_may_raise(const Fit* fit) noexcept nogil:
+    """Whether SciPy would not have asked for this point, so that an exception means NaN."""
+    cdef int j
+    if fit.request == LOSS:
+        return False
+    for j in range(fit.n):
+        if lands(fit, fit.point, j):
+            return True
+    return fit.exploring
+
+
+cdef inline double size_of(const Fit* fit, int j) noexcept nogil:
+    return max(fabs(fit.x[j]), fit.v[j].size)
+
+
+cdef inline void exchange(double** a, double** b) noexcept nogil:
+    a[0], b[0] = b[0], a[0]
+
+
+cdef inline int finish(Fit* fit, int status) noexcept nogil:
+    fit.status = status
+    return FINISHED
+
+
+cdef inline int ask(Fit* fit, const double* point, double* answer, Stage then) noexcept nogil:
+    """For residuals. Differences and the fit's own start are never cut short by `max_nfev`."""
+    if fit.calls >= fit.o.max_calls:
+        return finish(fit, OUT_OF_EVALUATIONS)
+    fit.calls += 1
+    fit.point, fit.answer, fit.then = point, answer, then
+    return RESIDUALS
+
+
+cdef int ask_cost(Fit* fit, bint is_step, Stage then) noexcept nogil:
+    """For `trial_r` and `trial_cost`. With a given Jacobian, every call counts in `nfev`."""
+    if is_step or fit.o.scheme == GIVEN:
+        if fit.nfev >= fit.o.max_nfev:
+            return finish(fit, fit.ending if fit.ending > 0 else OUT_OF_EVALUATIONS)
+        fit.nfev += 1
+    fit.after_cost, fit.exploring = then, not is_step
+    return ask(fit, fit.trial_x, fit.trial_r, ask_loss if fit.o.loss == CUSTOM else add_up_cost)
+
+
+cdef int ask_loss(Fit* fit) noexcept nogil:
+    cdef int i
+    if not all_finite(fit.trial_r, fit.m):
+        return add_up_cost(fit)
+    for i in range(fit.m):
+        fit.work_r[i] = (fit.trial_r[i] / fit.o.f_scale) * (fit.trial_r[i] / fit.o.f_scale)
+    fit.point, fit.answer, fit.then = fit.work_r, fit.trial_rho, add_up_cost
+    return LOSS
+
+
+cdef int add_up_cost(Fit* fit) noexcept nogil:
+    fit.trial_cost = total_loss(fit.o.loss, fit.o.f_scale, fit.trial_r, fit.trial_rho, fit.m)
+    fit.exploring = False
+    return fit.after_cost(fit)

@@ -1,0 +1,36 @@
+# The tuned constants of fits. Each group names the script in benchmarks/ that shows its worth.
+
+cdef extern from *:
+    """
+    /* Ratios of actual to predicted decrease, and their effect: cutest.py, nist.py. */
+    #define ACCEPTABLE 1e-4
+    #define POOR 0.25
+    #define GOOD 0.75
+    #define NEARLY_EXACT 0.05 /* a ratio this close to 1 earns a longer step */
+    #define MOST_GROWTH 100.0
+    #define LEAST_SHARE 1e-4 /* of the predicted decrease, so that saddle points are left */
+    #define FIRST_SHARE 1e-3 /* of the decrease: the least that a new weight's term is worth */
+
+    /* The trust region of a small fit: everyday_fits.py, nist.py. */
+    #define FIRST_RADIUS 10.0 /* times the norm of the residuals */
+    #define FAR 2.0 /* times its size: a step in a variable that calls for a test of linearity */
+    #define TO_BOUND 0.9 /* the share of the way to a bound that a first step may go */
+    #define TO_OPEN_BOUND 0.999 /* the same, where the model fails on the bound */
+    #define MOST_CORRECTION 0.5 /* of a step: beyond it, a second-order term is no correction */
+    #define CRAWL 20 /* steps short of GOOD, after which the derivatives are checked */
+
+    /* Differences: everyday_fits.py. */
+    #define COARSE 1e-4 /* a relative error that a column may have without being measured */
+    #define FINE 1e-6 /* a measured error that is small enough */
+
+    /* Termination: everyday_fits.py, large_fits.py. */
+    #define FLAT 1e-6 /* of the cost: what one variable may still promise when no step succeeds */
+    #define NOISIEST 1e-5 /* of the model's values: the most that passes for noise in them */
+
+    /* Robust losses: scipy_fits.py. */
+    #define BRISK 0.01 /* a step that lowers the cost by this share is far from the last */
+    """
+    const double ACCEPTABLE, POOR, GOOD, NEARLY_EXACT, MOST_GROWTH, LEAST_SHARE, FIRST_SHARE
+    const double FIRST_RADIUS, FAR, TO_BOUND, TO_OPEN_BOUND, MOST_CORRECTION
+    const int CRAWL
+    const double COARSE, FINE, FLAT, NOISIEST, BRISK
