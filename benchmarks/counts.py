@@ -1,8 +1,8 @@
 """Counts the work of the search, so that a tuned constant can be checked without a quiet machine.
 
-    python counts.py [large] [hard] [taylor] [products] [--set NAME=VALUE ...]
+    python counts.py [large] [hard] [taylor] [products] [sphere] [--set NAME=VALUE ...]
 
-Each constant in the `_tuning.py` of `_search`, `_models` and `_problem` names one of these groups.
+Each constant in the `_tuning.py` of `_api`, `_models`, `_search` and `_problem` names a group.
 With --set, the problems are solved before and after the change, and those that differ are shown.
 """
 
@@ -17,14 +17,16 @@ from unittest import mock
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import aslinearoperator, eigsh
 from suite.problems import PROBLEMS, Problem, laplacian, noise, size
 from suite.workloads import SPARSE, workload
 
 import rqs
 from rqs import _core
+from rqs._input import Operator
 from rqs._linear import Factorizer
 
+TITLES = "factorizations", "solves", "Lanczos steps", "products"
 Cases = Iterator[tuple[str, Callable[[], rqs.Result]]]
 
 
@@ -67,6 +69,20 @@ def products() -> Cases:
         problem = near_the_pole(gap, "no", 40)
         problem.H = problem.H.dot
         yield f"gap {gap:g}, tol {tol:g}", partial(problem.solve, tol=tol)
+    for n in 16, 32, 150, 400:
+        J, c = noise(2 * n, n), noise(n)
+        yield f"H of order {n}", Problem((J[:n] + J[:n].T).dot, c, 1.0).solve
+        graded = np.geomspace(1e-8, 1e8, n)
+        yield f"graded H of order {n}", Problem(partial(np.multiply, graded), c, 1e-12).solve
+        fit = rqs.minimize_regularized_least_squares
+        yield f"J with {n} columns", partial(fit, aslinearoperator(J), noise(2 * n), 3, 1.0)
+
+
+def sphere() -> Cases:
+    H = laplacian(size(100, 2), 2, -1e-3)
+    for radius in 1e4, 1e6, 1e10:
+        solve = partial(rqs.minimize_trust_region_quadratic, H, noise(H.shape[0]), radius)
+        yield f"radius {radius:g}", partial(solve, equality_problem=True)
 
 
 GROUPS: dict[str, Callable[[], Cases]] = {
@@ -74,18 +90,19 @@ GROUPS: dict[str, Callable[[], Cases]] = {
     "hard": hard,
     "taylor": partial(hard, method="taylor"),
     "products": products,
+    "sphere": sphere,
 }
 
 
 def holders(name: str) -> list[Any]:
     """The modules of the search that define or import the name."""
-    layers = "rqs._search", "rqs._models", "rqs._problem"
+    layers = "rqs._api", "rqs._search", "rqs._models", "rqs._problem"
     modules = (module for path, module in sys.modules.items() if path.startswith(layers))
     return [module for module in modules if hasattr(module, name)]
 
 
 def count(solve: Callable[[], rqs.Result], constants: dict[str, Any]) -> np.ndarray:
-    """Factorizations, solves with their factors, and Lanczos steps."""
+    """Factorizations, solves with their factors, Lanczos steps, and products with an operator."""
     spaces: list[Any] = []
 
     def lanczos(*arguments: Any) -> Any:
@@ -93,15 +110,18 @@ def count(solve: Callable[[], rqs.Result], constants: dict[str, Any]) -> np.ndar
         return spaces[-1]
 
     try:
-        solves = mock.patch.object(Factorizer, "solve", autospec=True, side_effect=Factorizer.solve)
-        counter = solves.start()
+        solves, products = (
+            mock.patch.object(kind, name, autospec=True, side_effect=getattr(kind, name)).start()
+            for kind, name in ((Factorizer, "solve"), (Operator, "times"))
+        )
         for name, value in {"Lanczos": lanczos, **constants}.items():
             for module in holders(name):
                 mock.patch.object(module, name, value).start()
         result = solve()
     finally:
         mock.patch.stopall()
-    return np.array([result.factorizations, counter.call_count, sum(s.steps for s in spaces)])
+    steps = sum(space.steps for space in spaces)
+    return np.array([result.factorizations, solves.call_count, steps, products.call_count])
 
 
 def main() -> None:
@@ -120,8 +140,8 @@ def main() -> None:
         print(f"{name:24}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
 
     for group in arguments.groups or GROUPS:
-        print(f"\n{group:24}{'factorizations':>16}{'solves':>16}{'Lanczos steps':>16}")
-        totals = np.zeros((2, 3), int)
+        print(f"\n{group:24}" + "".join(f"{title:>16}" for title in TITLES))
+        totals = np.zeros((2, 4), int)
         for name, solve in GROUPS[group]():
             before = count(solve, {})
             after = count(solve, constants) if constants else before

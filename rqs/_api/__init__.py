@@ -1,6 +1,13 @@
 """The public functions, `Solver`, `Result` and printing.
 
-It chooses the engine, and is the one place that decides a status.
+A call passes through these files in turn:
+
+    _functions, _solver   the public entry points
+    _single, _stack       check the arguments of one problem, or of a stack
+    _affine, _sphere      reduce Ax = b and ||x|| = radius to Ax = 0 and ||x|| <= radius
+    _operators            choose between the Lanczos process and forming the matrix
+    _engines              try the compiled dense engine, and else the search
+    _outcome              run the search, and decide the status
 """
 
 from . import _released  # noqa: F401

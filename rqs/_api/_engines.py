@@ -1,4 +1,8 @@
-"""Chooses between the dense engine and the search, and keeps what each has made."""
+"""The two ways to solve a problem with Ax = 0, and the choice between them.
+
+The dense engine is one compiled call for a small or dense problem. The search (`_search`) takes
+all other problems, and those whose answer the dense engine cannot certify.
+"""
 
 from collections.abc import Callable, Mapping
 from time import perf_counter
@@ -19,7 +23,7 @@ _new_tuple = tuple.__new__  # a NamedTuple's own constructor is slow
 
 
 class Engines:
-    """Solves on Ax = 0 for one set of matrices. The search is set up only when it is needed."""
+    """Both engines for one set of matrices. Each is set up when first needed, and then kept."""
 
     _dense: DenseEngine | None = None
     _system: System | None = None
@@ -29,14 +33,14 @@ class Engines:
     def __init__(self, given: Given, options: Options, old: "Engines | None" = None) -> None:
         self.given, self._options = given, options
         H, m = given.H, 0 if given.A is None else given.A.shape[0]
-        self._fits = H is not None and suits_dense_engine(
+        self._suits_dense = H is not None and suits_dense_engine(
             given.rows, given.n, H.entries, m, given.fitting
         )
         if old is not None:
             self._earlier = old._system or old._earlier
             if old._dense and self._same_matrices(old.given):
                 self._dense = old._dense
-        # Either one refuses an M that is not positive definite.
+        # Set one up now, so that an M that is not positive definite is refused at once.
         if given.n and not self.dense(options):
             self.system()
 
@@ -46,13 +50,13 @@ class Engines:
 
     def dense(self, options: Options) -> DenseEngine | None:
         """The dense engine, if it takes these matrices with these options."""
-        if not self._fits or options.want_search():
+        if not self._suits_dense or options.want_search():
             return None
         if self._dense is None:
             given = self.given
             assert given.H is not None
             dense = DenseEngine(given.H, given.M, given.A, given.fitting, given.dependent)
-            self._dense, self._fits = (dense, True) if dense.usable else (None, False)
+            self._dense, self._suits_dense = (dense, True) if dense.usable else (None, False)
         return self._dense
 
     def system(self) -> System:
@@ -62,7 +66,7 @@ class Engines:
         return self._system
 
     def derived(self, change: Callable[[Given], Given | None]) -> "Engines | None":
-        """The engines for another form of these matrices, which are kept for the next solve."""
+        """The engines for `change(given)`, such as J'J for J. They are kept for the next solve."""
         if change not in self._derived:
             given = change(self.given)
             self._derived = {
@@ -76,7 +80,7 @@ class Engines:
         return result or self.search(c, target, options, single, spent)
 
     def forget(self) -> None:
-        """Drop whatever an interruption or a fork may have left half made."""
+        """Drop whatever an interruption or a fork may have left inconsistent."""
         self._dense, self._derived = None, {}
         if self._system:
             self._system.forget()
@@ -84,7 +88,7 @@ class Engines:
     def try_dense(
         self, c: Vector, target: Target, options: Options, single: bool
     ) -> tuple[Result | None, int]:
-        """The answer if the dense engine can prove it, and the factorizations that it made."""
+        """The answer if the dense engine can certify it, and the factorizations that it made."""
         start, dense = perf_counter(), self.dense(options)
         if dense is None:
             return None, 0

@@ -55,20 +55,20 @@ def minimize_regularized_quadratic(
     maxiter : int
         The most iterations, as `nit` counts them.
     method : {"auto", "taylor"}
-        "auto" models x(lambda) by the Lanczos process. "taylor" is the method of [1]_, which
-        needs more factorizations.
+        "auto" starts with GLTR [2]_, and then uses each factorization in a Lanczos process.
+        "taylor" is the method of [1]_, which needs more factorizations.
     tol : float
         Sets both `stop_normal` and `stop_hard`.
     stop_normal : float, default ``eps**0.75``
         The relative residual of the optimality conditions that is accepted.
     stop_hard : float, default ``eps**0.75``
-        How far above the multiplier, relatively, definiteness may be shown.
+        The minimiser is certified as global if ``H + lambda (1 + stop_hard) M`` is semidefinite.
     max_factorizations : int, default -1
         The most factorizations in one solve. Negative means no limit but the 300 iterations.
     initial_multiplier : float
         The first shift at which to factorize.
     lower, upper : float
-        Known bounds on the multiplier. Wrong ones cost time, but not correctness.
+        Known bounds on the multiplier. Wrong ones cost time, but do not change the answer.
     triangle : {"lower", "upper"}
         Read only this triangle of H and M.
     definite_linear_solver : {"auto", "dense", "banded", "qdldl", "feral", "cholmod", "mumps"}
@@ -119,6 +119,8 @@ def minimize_regularized_quadratic(
     ----------
     .. [1] N. I. M. Gould, D. P. Robinson and H. S. Thorne, "On solving trust-region and other
        regularised subproblems in optimization", Math. Prog. Comp. 2 (2010), 21-57.
+    .. [2] N. I. M. Gould, S. Lucidi, M. Roma and Ph. L. Toint, "Solving the trust-region
+       subproblem using the Lanczos method", SIAM J. Optim. 9 (1999), 504-525.
 
     Examples
     --------
@@ -211,7 +213,7 @@ def minimize_trust_region_least_squares(
     J, r
         As for `minimize_regularized_least_squares`.
     radius, M, A, **options
-        As for `minimize_trust_region_quadratic`, but for `equality_problem`.
+        As for `minimize_trust_region_quadratic`, except that `equality_problem` is refused.
 
     Returns
     -------
@@ -230,7 +232,7 @@ def minimize_trust_region_least_squares(
 def _solve(
     H: Any, c: Any, scalars: tuple[Any, ...], M: Any, A: Any, given: dict[str, Any], fitting: bool
 ) -> Result:
-    """A `Solver` adds only locks, copies of stacks, and the agreement of MPI ranks."""
+    """Skips the locks and copies of a `Solver`, unless it is needed to keep MPI ranks in step."""
     if "comm" in given:
         solver = (Solver.from_jacobian if fitting else Solver)(H, M, A, **given)
         return solver.solve(c, *scalars) if scalars[1:] else solver.solve_trust_region(c, *scalars)

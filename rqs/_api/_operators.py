@@ -7,14 +7,9 @@ from .._core import ROUNDING, Target
 from .._input import Given, Options
 from .._models import LOOSE_TOLERANCE
 from .._runtime import Status, Vector
+from . import _tuning
 from ._engines import Engines
-from ._result import Result, merge_counts, revalue
-
-_TINY = 24  # order up to which forming H takes fewer products than Lanczos and its search
-# Lanczos on J'J cannot reach the accuracy of QR, so J is formed at a higher price.
-_SMALL_FIT, _MOST_ENTRIES = 200, 2e7
-_RESCUE = 500  # order up to which H is formed when Lanczos fails or is in doubt
-_DOUBT = 1e-9  # part of the objective that rounding in norm may hide
+from ._result import Result, merge_counts, recompute_objective
 
 
 def solve_by_products(
@@ -25,14 +20,14 @@ def solve_by_products(
     may_form = (
         options.tolerances(single)[0] < LOOSE_TOLERANCE
         and (options.maxiter is None or products <= options.maxiter)
-        and max(given.rows, given.n if given.Minv else 0) * given.n <= _MOST_ENTRIES
+        and max(given.rows, given.n if given.Minv else 0) * given.n <= _tuning.MAX_FORMED_ENTRIES
     )
-    small = products <= (_SMALL_FIT if given.fitting else _TINY)
+    small = products <= (_tuning.FORM_J_ORDER if given.fitting else _tuning.FORM_H_ORDER)
     if may_form and small and (exact := engines.derived(Given.formed)):
         return exact.solve(c, target, options, single)
     result = _by_lanczos(engines, c, target, options, single)
-    if may_form and products <= _RESCUE and options.maxiter is None:
-        doubtful = _in_doubt(engines, result, options)
+    if may_form and products <= _tuning.FORM_AFTER_FAILURE_ORDER and options.maxiter is None:
+        doubtful = _may_be_inaccurate(engines, result, options)
         if doubtful and (exact := engines.derived(Given.formed)):
             return merge_counts(exact.solve(c, target, options, single), result)
     return result
@@ -48,19 +43,20 @@ def _by_lanczos(
     assert squared is not None and given.operator is not None
     result = squared.search(given.operator.transposed_times(c), target, options, single, 0)
     with np.errstate(all="ignore"):
-        return revalue(result, given, c, target, options.f)
+        return recompute_objective(result, given, c, target, options.f)
 
 
 def _squared(given: Given) -> Given:
+    """The quadratic problem with H = J'J."""
     assert given.operator is not None
     return given.replaced(
         operator=given.operator.squared(), fitting=False, convex=True, rows=given.n
     )
 
 
-def _in_doubt(engines: Engines, result: Result, options: Options) -> bool:
+def _may_be_inaccurate(engines: Engines, result: Result, options: Options) -> bool:
     """Products are accurate only in norm, which on a graded H can hide much of the objective."""
     if not result.success or engines.given.fitting:
         return result.status != Status.OUT_OF_MEMORY
-    blur = ROUNDING * engines.system().spectrum.H_norm * _core.inner(result.x, result.x)
-    return bool(blur >= _DOUBT * abs(result.fun - options.f))
+    rounding = ROUNDING * engines.system().spectrum.H_norm * _core.inner(result.x, result.x)
+    return bool(rounding >= _tuning.HIDDEN_OBJECTIVE * abs(result.fun - options.f))

@@ -1,4 +1,4 @@
-"""Runs the search, and turns how it ended into a status."""
+"""Runs the search or the matrix-free method, and turns its ending into a status."""
 
 import math
 
@@ -11,14 +11,15 @@ from .._problem import Problem
 from .._runtime import Stop, UserError, stop_for, too_large
 from .._search import Bracket, Candidates, best_point, search
 from ._report import Printer, Reporter
-from ._result import Result, count, describe, fail
+from ._result import Result, describe, fail, with_work
 
-TROUBLE = Stop, MemoryError, ArithmeticError, BackendError
+NUMERICAL_ERRORS = Stop, MemoryError, ArithmeticError, BackendError
 _UNCERTIFIED = "A minimiser was found. Products with H alone cannot prove that it is global."
 _LOOSE = 1e-6  # tolerance above which a Cauchy point could be better than the answer
 
 
 def solve(problem: Problem) -> Result:
+    """The minimiser, or after numerical trouble a failure with the lowest finite point found."""
     options, bracket = problem.options, Bracket(problem)
     candidates = Candidates(problem, bracket)
     printer = Printer(options.disp) if options.disp else None
@@ -29,7 +30,7 @@ def solve(problem: Problem) -> Result:
             raise too_large()
     except UserError as error:
         raise error.__cause__ or error from None
-    except TROUBLE as error:
+    except NUMERICAL_ERRORS as error:
         stop = stop_for(error)
     if stop is not None:
         problem.memory.drop_space()
@@ -86,7 +87,7 @@ def _result(problem: Problem, point: Point, stop: Stop | None) -> Result:
     else:
         y = np.zeros(0 if given.A is None else given.A.shape[0])
     scalars = target.p, None if target.sigma else target.radius, problem.spectrum.pole
-    result = count(describe(point, y, *scalars, problem.options.f, given.fitting), problem.work)
+    result = with_work(describe(point, y, *scalars, problem.options.f, given.fitting), problem.work)
     if stop is not None:
         return fail(result, stop)
     if system.H is None:

@@ -1,4 +1,4 @@
-"""The private modules that pickles of release 0.1.0 name. They must load for ever."""
+"""Stand-ins for private modules that have moved, so that released pickles naming them load."""
 
 import sys
 import types

@@ -49,7 +49,10 @@ class Printer:
 
 
 class Reporter:
-    """Describes each iteration to the printer and to the user's callback."""
+    """Describes each iteration to the printer and to the user's callback.
+
+    As in GALAHAD, phase 2 begins at the first shift where ||x|| is at least the target.
+    """
 
     def __init__(self, problem: Problem, bracket: Bracket, printer: Printer | None) -> None:
         self._problem, self._bracket, self._last, self._phase = problem, bracket, 0.0, 1

@@ -12,7 +12,7 @@ from .._input import Given, Options
 from .._runtime import Status, Stop, Vector, Work, add_times
 
 CERTIFIED = "The global minimiser was found."
-_AT_POLE = 100  # times the slack
+_AT_POLE = 100  # times `Point.slack`: a multiplier this near the pole is reported as a hard case
 
 
 class Result(OptimizeResult):
@@ -73,7 +73,7 @@ _TEMPLATE.update(message=CERTIFIED, success=True, status=Status.SUCCESS, certifi
 
 
 def describe(point: Any, y: Any, p: Any, radius: Any, pole: Any, f: Any, fitting: bool) -> Result:
-    """A success, without its counts of work. For a stack, the figures are arrays.
+    """The result for a certified point, without the counts of work. For a stack, all are arrays.
 
     `radius` is None for a regularised problem.
     """
@@ -95,7 +95,7 @@ def describe(point: Any, y: Any, p: Any, radius: Any, pole: Any, f: Any, fitting
     return result
 
 
-def count(result: Result, work: Work) -> Result:
+def with_work(result: Result, work: Work) -> Result:
     result.update(history=work.history, nit=work.nit, factorizations=work.factorizations)
     result.update(analyses=work.analyses, max_entries_factors=work.entries)
     result.update(linear_solver=work.linear_solver, time=work.time())
@@ -108,14 +108,14 @@ def fail(result: Result, stop: Stop) -> Result:
     return result
 
 
-def resting(given: Given, c: Vector, target: Target, options: Options) -> Result:
-    """x = 0, where there is nothing to solve."""
+def zero_result(given: Given, c: Vector, target: Target, options: Options) -> Result:
+    """A success at x = 0, for when no other x is feasible."""
     misfit = _core.inner(c, c) / 2 if given.fitting else 0.0
     figures = dict.fromkeys(["multiplier", "norm", "obj", "fun", "optimality", "slack"], 0.0)
     point = SimpleNamespace(x=np.zeros(given.n), misfit=misfit, **figures)
     y = np.zeros(0 if given.A is None else given.A.shape[0])
     radius = None if target.sigma else target.radius
-    return count(describe(point, y, target.p, radius, 0.0, options.f, given.fitting), Work())
+    return with_work(describe(point, y, target.p, radius, 0.0, options.f, given.fitting), Work())
 
 
 def merge_counts(result: Result, earlier: Result) -> Result:
@@ -126,8 +126,10 @@ def merge_counts(result: Result, earlier: Result) -> Result:
     return result
 
 
-def revalue(result: Result, given: Given, c: Vector, target: Target, f: float) -> Result:
-    """Take the objective from x itself, where that of a related problem would cancel."""
+def recompute_objective(
+    result: Result, given: Given, c: Vector, target: Target, f: float
+) -> Result:
+    """Evaluate the objective at x. To correct that of a transformed problem would lose digits."""
     x, norm, product = result.x, result.x_norm, given.matrix.times(result.x)
     obj = _core.inner(product if given.fitting else x, c + product / 2)
     if given.fitting:

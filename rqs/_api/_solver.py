@@ -137,6 +137,7 @@ class Solver:
         return self._exclusively(self._solve, c, (radius,), options)
 
     def _exclusively(self, action: Callable[..., _T], *arguments: Any) -> _T:
+        """Run the action under this solver's lock, and in step on all MPI ranks."""
         if self._generation != generation():
             self._recover_from_fork()
         with self._lock:
@@ -156,7 +157,7 @@ class Solver:
             with together(self._comm):
                 return action(*arguments)
         except BaseException:
-            # The ranks got differently far. They must start the next call from the same state.
+            # The ranks may have stopped at different points. Bring them to the same state.
             if before is not None:
                 self._problems = before
                 before.forget()

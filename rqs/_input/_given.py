@@ -27,9 +27,11 @@ _DOUBLE = np.dtype(float)
 
 
 class Given:
-    """H, or J if `fitting`, with M and A. It never changes, and is built whole or not at all.
+    """Checked copies of the caller's H, M and A. It is immutable.
 
-    Exactly one of `H` and `operator` is set. `n` is 0 if H is a function, until `order` is known.
+    If `fitting`, the problem is one of least squares, and the attribute `H` holds J. Exactly one of
+    `H` and `operator` is set, and its shape is (`rows`, `n`). A function has no shape, so then `n`
+    is 0 until `order` is given. An argument that is `KEEP` is taken from `old`.
     """
 
     H: Matrix | None = None
@@ -37,7 +39,7 @@ class Given:
     M: Matrix | None = None
     A: Matrix | None = None
     Minv: Matrix | Operator | None = None
-    shift = 0.0  # an operator stands for H + shift M
+    shift = 0.0  # the Hessian is operator + shift M
     convex = False  # whether an operator is known to be semidefinite
     dtypes: tuple[Any, Any, Any]
 
@@ -114,13 +116,13 @@ class Given:
         return matrix
 
     def replaced(self, **parts: Any) -> "Given":
-        """The same problem in another form."""
+        """A copy with these attributes replaced."""
         new = copy.copy(self)
         vars(new).update(parts)
         return new
 
     def formed(self) -> "Given | None":
-        """With matrices in place of the operators; None if those are not what they must be."""
+        """With matrices in place of the operators. None if H turns out not to be symmetric."""
         assert self.operator is not None
         values, M = self.operator.formed(), self.M
         if self.Minv:
@@ -147,7 +149,7 @@ class Given:
         return self.replaced(H=symmetric("H", K, "lower"))
 
     def gradient(self, c: Any) -> Vector:
-        """c, or the residuals r."""
+        """A checked copy of c, or for least squares of the residuals r."""
         if self.fitting:
             return vector("r", c, self.rows, "J has {} rows")
         return vector("c", c, self.rows)
@@ -174,4 +176,5 @@ def indefinite_inverse() -> ValueError:
 
 
 def dependence(single: bool) -> float:
+    """The tolerance of `Given.dependent`, which is safely above the rounding of the data."""
     return 1e-6 if single else 1e-12

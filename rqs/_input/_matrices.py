@@ -32,6 +32,7 @@ def is_operator(H: Any) -> bool:
 
 
 def vector(name: str, data: Any, n: int, because: str = "H is of order {}") -> Vector:
+    """A finite copy of length n. `because` explains that length in an error message."""
     if (plain := _core.plain_vector(data, n)) is not None:
         return plain
     values = numbers(name, data)
@@ -44,7 +45,7 @@ def vector(name: str, data: Any, n: int, because: str = "H is of order {}") -> V
 
 
 def symmetric(name: str, data: Any, triangle: str | None) -> Matrix:
-    """H or M, with both triangles."""
+    """A checked copy of H or M, with both triangles stored. One dimension means a diagonal."""
     symmetry, S = _core.plain_symmetric(data, TRIANGLES[triangle])
     if S is None:
         _require_entries(name, data)
@@ -59,12 +60,12 @@ def symmetric(name: str, data: Any, triangle: str | None) -> Matrix:
             n = require_square(name, (values.size,) * 2)
             symmetry, S = Symmetry.FINE, Matrix(n, n, values.reshape(-1))
     if symmetry:
-        _complain(name, symmetry)
+        _report_asymmetry(name, symmetry)
     return S
 
 
 def rectangular(name: str, data: Any) -> Matrix:
-    """A or J. One dimension means one row."""
+    """A checked copy of A or J. One dimension means one row."""
     if (S := _core.plain_matrix(data)) is not None:
         return S
     _require_entries(name, data)
@@ -155,7 +156,7 @@ def _sparse(name: str, S: Any) -> Matrix:
         indptr = _pointers(name, S, m // S.blocksize[0])
         _indices(name, S.indices, n // S.blocksize[1], indptr[-1])
     if S.format not in ("csr", "csc", "coo"):
-        S = _plain(name, S)
+        S = _converted(name, S)
     # Twice the entries must fit, since one triangle may be all that is given.
     _require_indexable(name, 2 * len(S.data), "entries, counted twice")
     values = numbers(name, S.data)
@@ -175,7 +176,7 @@ def _sparse(name: str, S: Any) -> Matrix:
     return _core.transpose(stored)
 
 
-def _plain(name: str, S: Any) -> Any:
+def _converted(name: str, S: Any) -> Any:
     try:
         return S.tocoo() if S.format == "dok" else S.tocsr()
     except (ValueError, IndexError, OverflowError) as error:
@@ -183,6 +184,7 @@ def _plain(name: str, S: Any) -> Any:
 
 
 def _sparse_symmetric(S: Matrix, triangle: str | None) -> tuple[int, Matrix]:
+    """How symmetric S is, and its symmetric part, or the named triangle with its mirror image."""
     symmetry = Symmetry.FINE
     if not _core.is_symmetric(S):
         rows, cols = _core.expand_pointers(S.indptr), S.indices
@@ -207,7 +209,7 @@ def _sparse_symmetric(S: Matrix, triangle: str | None) -> tuple[int, Matrix]:
     return Symmetry.NOT_FINITE if _core.largest(S.values) == np.inf else symmetry, S
 
 
-def _complain(name: str, symmetry: int) -> None:
+def _report_asymmetry(name: str, symmetry: int) -> None:
     if symmetry == Symmetry.NOT_FINITE:
         raise ValueError(f"{name} holds NaN or inf")
     if symmetry != Symmetry.FAR:
@@ -239,5 +241,5 @@ def to_scipy(S: Matrix) -> Any:
 
 
 def from_scipy(S: Any) -> Matrix:
-    """A sparse matrix that this package made."""
+    """For sparse matrices that this package has made. The caller's go through `rectangular`."""
     return _sparse("A", sp.csr_array(S))

@@ -38,7 +38,7 @@ class Operator:
         )
 
     def formed(self) -> Vector:
-        """The matrix, from the fewest products."""
+        """The dense matrix, from a product for each row or for each column, whichever are fewer."""
         rows, columns = self.shape
         if rows < columns:
             return np.array([self.transposed_times(unit) for unit in np.eye(rows)])
@@ -46,7 +46,7 @@ class Operator:
 
     @staticmethod
     def _apply(product: Any, x: Vector, name: str, length: int) -> Vector:
-        # Scaled, so that a product that is not finite is the operator's fault.
+        # x is scaled to size 1. A product that is still not finite can be blamed on the operator.
         size = _core.largest(x) or 1.0
         if size == np.inf:
             raise OverflowError("x is not finite")

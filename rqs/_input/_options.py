@@ -14,7 +14,7 @@ from .._runtime import EPS, LINEAR_SOLVERS
 from ._matrices import is_operator, is_single, require_finite
 from ._matrices import numbers as as_numbers
 
-_DOUBLE_TOLERANCE = EPS**0.75
+_DOUBLE_TOLERANCE = EPS**0.75  # GALAHAD's default
 _SINGLE_TOLERANCE = float(np.finfo(np.float32).eps) ** 0.75
 
 
@@ -56,8 +56,8 @@ class Options:
         if not given:
             return self
         new = Options()
-        values = new.__dict__ = self.__dict__.copy()  # only what differs from the defaults
-        if "tol" in given:  # it gives way to the two that it stands for
+        values = new.__dict__ = self.__dict__.copy()  # the defaults stay in the class
+        if "tol" in given:  # first, so that stop_normal and stop_hard override it
             tol = given["tol"] if given["tol"] is None else _CHECKS["tol"]("tol", given["tol"])
             values["stop_normal"] = values["stop_hard"] = tol
         for name, value in given.items():
@@ -78,7 +78,7 @@ class Options:
         return normal, default if self.stop_hard is None else max(self.stop_hard, 64 * EPS)
 
     def want_search(self) -> bool:
-        """Whether they name a method or a linear solver, or ask to hear of each iteration."""
+        """Whether an option rules out the dense engine: a method, a linear solver, or reports."""
         return not (
             self.method == self.definite_linear_solver == self.symmetric_linear_solver == "auto"
             and self.callback is self.comm is None
@@ -86,7 +86,7 @@ class Options:
         )
 
     def factorizations(self) -> int:
-        """The most that one solve may make; negative for no limit."""
+        """The limit on the factorizations of one solve; negative if there is none."""
         if self.maxiter is None or 0 <= self.max_factorizations < self.maxiter:
             return self.max_factorizations
         return self.maxiter
@@ -150,6 +150,7 @@ def _integer(low: float = -math.inf, high: float = math.inf) -> Callable[[str, A
 
 
 def _count(low: float) -> Callable[[str, Any], int]:
+    """A limit, clipped to a C int. All negative values become -1, which means none."""
     return lambda name, value: max(min(_integer(low)(name, value), 2**31 - 1), -1)
 
 
@@ -186,6 +187,7 @@ def _function(name: str, value: Any) -> Any:
 
 
 def _workers(name: str, value: Any) -> int:
+    """Internally, 0 stands for every core."""
     count = _integer(-1)(name, value)
     if count == 0:
         raise ValueError(f"{name} must be positive, or -1 for every core")

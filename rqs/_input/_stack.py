@@ -1,4 +1,4 @@
-"""Stacks of problems: their shapes, and the way to one member or to a run of them."""
+"""Stacks of problems: checks their shapes, and selects one member or a slice of members."""
 
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ def is_stack(H: Any) -> bool:
 
 
 class Part(NamedTuple):
-    """An argument that is one for all members, or one for `each`. Its values are not checked."""
+    """An argument that all members share, or that has a leading axis if `each`. Not yet checked."""
 
     array: Any
     each: bool = False
@@ -28,7 +28,7 @@ class Part(NamedTuple):
         return self.array[index] if self.each else self.array
 
     def run(self, members: slice) -> Any:
-        """For the kernel. Only a run at a time is converted, so that copies stay small."""
+        """These members, in double precision. A slice at a time keeps the copies small."""
         if self.array is None:
             return None
         return np.ascontiguousarray(self.array[members] if self.each else self.array, float)
@@ -44,7 +44,7 @@ def _array(name: str, data: Any, copy: bool) -> Any:
 
 
 class Stacked:
-    """k matrices H, or J if `fitting`, with M and A. Unless `copy`, they are the caller's own."""
+    """k matrices H, or J if `fitting`, with M and A. They are copied only if `copy`."""
 
     def __init__(self, H: Any, M: Any, A: Any, fitting: bool, copy: bool) -> None:
         name, self.fitting = "J" if fitting else "H", fitting
@@ -63,7 +63,7 @@ class Stacked:
             self.A = self.part("A", A, (self.m, n))
 
     def part(self, name: str, data: Any, shape: tuple[int, ...], *others: tuple[int, ...]) -> Part:
-        """`others` are further shapes that stand for all members."""
+        """`shape` is that of one member. An argument that all share may also have the `others`."""
         array, each = _array(name, data, False), (self.count, *shape)
         if array.shape != each and array.shape not in (shape, *others):
             wanted = " or ".join(map(str, (*others, shape)))

@@ -29,12 +29,12 @@ def agree(comm: Any, step: object) -> None:
 
 
 class _SharedError(BaseException):
-    """Carries an error that every rank knows of past the handlers inside a solve."""
+    """Wraps an error that all ranks know of, so that no handler inside a solve catches it."""
 
 
 @contextlib.contextmanager
 def together(comm: Any) -> Iterator[None]:
-    """Run a block that ends on all ranks in the same way."""
+    """Run a block. If it raises on any rank, it raises on all."""
     try:
         yield
         agree(comm, "end")
@@ -47,6 +47,7 @@ def together(comm: Any) -> Iterator[None]:
 
 
 def _portable(error: BaseException) -> BaseException:
+    """The error if it survives pickling, by which MPI sends it, and else a description."""
     try:
         copy: BaseException = pickle.loads(pickle.dumps(error))
     except Exception:

@@ -27,7 +27,7 @@ class Stop(Exception):
 
 
 class UserError(Exception):
-    """Carries an error of the user's callback past the handlers of numerical trouble."""
+    """Wraps an error of the user's callback, so that it is not taken for numerical trouble."""
 
 
 def too_large() -> Stop:
@@ -46,7 +46,7 @@ def stalled() -> Stop:
 
 
 def stop_for(error: Exception) -> Stop:
-    """The end of a solve that met numerical trouble."""
+    """The status and message for an exception that numerical trouble has raised."""
     if isinstance(error, MemoryError):
         advice = "Free some memory, set space_critical=True, or give H as a LinearOperator."
         return Stop(Status.OUT_OF_MEMORY, f"The solve does not fit in memory ({error}). {advice}")

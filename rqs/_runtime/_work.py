@@ -4,7 +4,7 @@ from time import perf_counter, process_time
 from typing import NamedTuple
 
 PHASES = ("assemble", "analyse", "factorize", "solve")
-_BRIEF = 1e-4  # seconds; reading the CPU clock would be a good part of a shorter interval
+_BRIEF = 1e-4  # seconds; the CPU clock is slow to read, so shorter intervals use the wall clock
 
 
 class Trial(NamedTuple):
@@ -17,8 +17,8 @@ class Trial(NamedTuple):
 Trial.__module__ = "rqs"
 
 
-class _Whole:
-    """Unless it is set, an attribute with the value of the float itself."""
+class _OwnValue:
+    """An attribute of a float that defaults to the float's own value."""
 
     def __get__(self, time: float | None, owner: type) -> float:
         return float(time or 0.0)
@@ -29,7 +29,7 @@ class Time(float):
 
     __module__ = "rqs"
 
-    total = clock_total = _Whole()
+    total = clock_total = _OwnValue()
     assemble = analyse = factorize = solve = 0.0
     clock_assemble = clock_analyse = clock_factorize = clock_solve = 0.0
 
@@ -42,6 +42,8 @@ def add_times(first: Time, second: Time) -> Time:
 
 
 class Work:
+    """The counts and times that a `Result` reports. Each layer records its own events here."""
+
     def __init__(self) -> None:
         self.nit = self.factorizations = self.analyses = self.entries = 0
         self.linear_solver: str | None = None
@@ -51,6 +53,7 @@ class Work:
         self._cpu = self._cpu_start = process_time()
 
     def chose(self, linear_solver: str, entries: int = 0) -> None:
+        """This linear solver is in use, and its factors have this many entries."""
         self.linear_solver, self.entries = linear_solver, max(self.entries, entries)
 
     def iterated(self, count: int = 1) -> None:
@@ -63,6 +66,7 @@ class Work:
         self.factorizations += count
 
     def tried(self, multiplier: float, x_norm: float) -> None:
+        """x has been computed at this multiplier."""
         self.history.append(Trial(multiplier, x_norm))
 
     def lap(self, phase: str | None = None) -> None:

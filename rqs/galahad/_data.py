@@ -19,7 +19,7 @@ _LINEAR_SOLVER_FAILURES = (Status.ANALYSIS_FAILED, Status.FACTORIZATION_FAILED, 
 
 
 class Operand(NamedTuple):
-    """H, M or A, to be read as far as it has changed."""
+    """H, M or A. The pattern is a function, so that it is read only if it is said to be new."""
 
     pattern: Callable[[], Pattern]
     values: Any
@@ -44,7 +44,7 @@ class Data:
 
     def __init__(self, dtype: Any = np.float64, base: int = 1, allow_p_2: bool = False) -> None:
         self._dtype, self._base, self._allow_p_2 = np.dtype(dtype), base, allow_p_2
-        self._reading = ""  # what to blame if memory runs out
+        self._reading = ""  # what is being allocated, for `Inform.bad_alloc`
         self._clear()
 
     def _clear(self) -> None:
@@ -62,7 +62,7 @@ class Data:
         except (Refusal, ImportError, MemoryError, ValueError, TypeError, OverflowError) as error:
             inform = _refused(error, request.f)
         finally:
-            # A refused call may not have read its matrices, so the next may not skip them.
+            # A refused call may have left matrices unread, so the next call must read them all.
             if result is None:
                 self._clear()
         if inform.status == Status.OUT_OF_MEMORY:
@@ -125,7 +125,7 @@ class Data:
 
 
 def _refused(error: Exception, f: Any) -> Inform:
-    """The report for x = 0."""
+    """The report of a refused call, which returns x = 0."""
     if isinstance(error, Refusal):
         inform = Inform(error.status, error.message)
     elif isinstance(error, MemoryError):

@@ -28,7 +28,7 @@ _NODEND_OPTIONS = {
     **{"metis5_niter": 10, "metis5_ufactor": 200},
 }
 
-# What GALAHAD's linear solvers report and ours do not, as GALAHAD leaves it when it is not known.
+# Figures that only GALAHAD's linear solvers report, with the values that mean unknown there.
 _ALLOCATION = {"status": 0, "alloc_status": 0, "bad_alloc": ""}
 _SILS_SIZES = _each(-1, "nrltot nirtot nrlnec nirnec maxfrt") | _each(-1.0, "opsa opse")
 _EXTERNAL = "order_external analyse_external factorize_external solve_external"

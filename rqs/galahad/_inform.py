@@ -8,7 +8,7 @@ from .. import Result, Status
 
 
 class Code(enum.IntEnum):
-    """GALAHAD's statuses for what `rqs.Solver` raises on, or does not meet."""
+    """GALAHAD's statuses that `rqs.Status` lacks, since `rqs.Solver` raises or does not fail."""
 
     BAD_INPUT = -3
     UNBOUNDED = -7

@@ -24,14 +24,14 @@ SOLVER_NAMES = _OURS + _GALAHADS
 
 
 def integer(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
-    """The nearest value in the range."""
+    """The value, checked for its type and clipped to the range."""
     if not isinstance(value, numbers.Integral | np.bool_):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     return int(min(max(int(value), low), high))
 
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """The nearest value in the range."""
+    """The value, checked for its type and clipped to the range."""
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     if math.isnan(value):
@@ -63,7 +63,7 @@ def factorization_options(control: Control, constrained: bool) -> dict[str, Any]
 
 
 def search_options(control: Control) -> dict[str, Any]:
-    """The other options. GALAHAD takes values out of range, on which `rqs.Solver` raises."""
+    """The other options. Values out of range are clipped: GALAHAD accepts them."""
     steps = integer("inverse_itmax", control.inverse_itmax, 0, 10_000)
     options = {
         "method": control.method,

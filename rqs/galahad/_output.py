@@ -11,7 +11,7 @@ _STANDARD_ERROR, _STANDARD_OUTPUT = 0, 6
 
 
 class Unit(io.StringIO):
-    """Passes text on to a unit or a stream. One that fails must not cost the answer."""
+    """Writes to a unit or a stream. If that fails it uses standard error, and the solve goes on."""
 
     def __init__(self, target: Any) -> None:
         super().__init__()

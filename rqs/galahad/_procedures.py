@@ -104,7 +104,7 @@ def solve(
     if inform.status:
         culprit = f" Not allocated: {inform.bad_alloc}." if inform.bad_alloc else ""
         write_error(control, f"RQS_solve: status {inform.status}: {inform.message}{culprit}")
-    # C gives the length, since a refused n may be anything.
+    # The length is taken from C, since n may be the argument that was refused.
     return np.zeros(length_hint(C), data._dtype) if result is None else result.x
 
 

@@ -1,6 +1,6 @@
 """The order p = 2, for which the objective is the quadratic with Hessian H + sigma M.
 
-It has a minimiser exactly when that of a vast trust region lies inside the region.
+It is solved in a very large trust region. An answer on the boundary shows that it is unbounded.
 """
 
 import math
@@ -14,9 +14,9 @@ from .. import Result, Solver, Status
 from ._inform import Code, Refusal
 from ._options import real
 
-_VAST = 1e40  # times the natural length of x, |c| / |H + sigma M|
+_RADIUS_FACTOR = 1e40  # times the natural length of x, |c| / |H + sigma M|
 _SHORTEST, _LONGEST = 1e-140, 1e140  # radii whose squares are safe
-_SOLVED = 1e-2  # residual, relative to c, above which x is only the rounding of a zero pivot
+_SOLVED = 1e-2  # a residual above this part of c shows that x comes from a rounded zero pivot
 
 
 def solve_quadratic(
@@ -28,8 +28,8 @@ def solve_quadratic(
     with np.errstate(over="ignore"):
         K = _square(H) + sigma * M
     steepness = float(abs(c).max())
-    radius = _VAST * (steepness or 1.0) / (float(abs(K).max()) or 1.0)
-    # These speak of the multiplier sigma, not of the trust region's.
+    radius = _RADIUS_FACTOR * (steepness or 1.0) / (float(abs(K).max()) or 1.0)
+    # These options refer to the multiplier sigma, and do not apply to the trust region's.
     options = options | dict.fromkeys(("initial_multiplier", "lower", "upper"))
     result = Solver(K, A=A, **options).solve_trust_region(c, min(max(radius, _SHORTEST), _LONGEST))
     if result.success:

@@ -13,7 +13,7 @@ from ._output import write_error
 _LARGEST = 2**20  # bytes
 _MOST_REPORTS = 100
 _SHOWN = 60  # characters of a keyword or value in a report
-# The little-endian mark of UTF-32 starts with that of UTF-16, so it comes first.
+# The little-endian byte-order mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -63,7 +63,7 @@ def read_specfile(control: Control, device: str | os.PathLike[str] | IO[Any]) ->
         for name, commands in _sections(text, faults).items():
             target = control if name == "RQS" else getattr(control, f"{name}_control")
             for command in commands:
-                if fault := _obey(command, name, target):
+                if fault := _apply(command, name, target):
                     faults.append(f"line {command.line}: {fault}")
     for fault in faults[:_MOST_REPORTS]:
         write_error(destination, f"RQS_read_specfile: {fault}")
@@ -78,7 +78,7 @@ def _read(device: Any) -> str:
         raise ValueError(f"give a path or an open file, not {type(device).__name__}")
     if rewind := device.seekable():
         device.seek(0)
-    # The bytes under a text file, which may have been opened with the wrong encoding.
+    # Read the underlying bytes, since a text file may have been opened with the wrong encoding.
     content = (getattr(device, "buffer", device) if rewind else device).read(_LARGEST + 1)
     if rewind:
         device.seek(0)
@@ -102,7 +102,7 @@ def _decode(content: bytes) -> str:
 
 
 def _commands(text: str) -> Iterator[_Command]:
-    # Files that were joined have marks inside, and DOS ends a file with Ctrl-Z.
+    # Concatenated files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
     text = re.sub("[\ufeff\x1a]", "", text)
     # Not splitlines(), which would also end a comment at a Latin-1 control character.
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
@@ -141,7 +141,7 @@ def _sections(text: str, faults: list[str]) -> dict[str, list[_Command]]:
     return sections
 
 
-def _obey(command: _Command, section: str, target: Any) -> str | None:
+def _apply(command: _Command, section: str, target: Any) -> str | None:
     """Set one control, or say why not. A doubtful value is set, with a warning."""
     keywords, keyword = KEYWORDS[section], command.keyword[:_SHOWN]
     if keyword not in keywords:

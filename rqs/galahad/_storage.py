@@ -114,7 +114,7 @@ class Pattern:
         self._require_no_surplus("col", S.col)
 
     def _require_no_surplus(self, part: str, data: Any) -> None:
-        """Without `ne`, nothing tells which of two lengths is meant."""
+        """Without `ne`, arrays of different lengths leave the number of entries ambiguous."""
         if self._exact and data is not None and np.size(data) > self.count:
             raise ValueError(
                 f"{self._name}.{part} has {np.size(data)} elements but {self._name}.row has "
@@ -177,7 +177,7 @@ class Pattern:
             return stored.astype(dtype, copy=False)
 
     def _require_packed(self, val: Any) -> None:
-        """The start of a whole symmetric matrix would pass for the triangle of another."""
+        """Refuse a full matrix, whose first n(n+1)/2 values would be misread as a triangle."""
         n = self._n
         if np.size(val) == n * n > 1:
             square = np.reshape(val, (n, n))

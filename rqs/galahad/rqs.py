@@ -43,7 +43,7 @@ class _Problem:
         self.patterns: dict[str, Pattern] = {}
 
     def order(self, n: Any = None) -> int:
-        """That of H, which `n` must equal if it is given."""
+        """The order of H, which `n` must equal if it is given."""
         if "H" not in self.patterns:
             raise RuntimeError("call load first")
         if n is not None and size("n", n, 1) != self.patterns["H"].m:
@@ -57,7 +57,7 @@ class _Problem:
         self.patterns = others | {name: Pattern(name, S, n, base=0, either_triangle=True)}
 
     def operands(self, given: dict[str, tuple[Any, Any]]) -> dict[str, Operand]:
-        """From the count and the values of each matrix."""
+        """The loaded matrices, given the number of entries and the values of each."""
         operands = {}
         for name, (count, values) in given.items():
             if name in self.patterns:
