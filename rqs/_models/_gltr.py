@@ -14,7 +14,6 @@ import numpy as np
 
 from .._core import Lanczos, Point
 from .._linear import GOOD_SHIFT, gltr_step
-from .._pencil import FitPencil
 from .._problem import Metric, Problem
 from .._runtime import Vector
 from .._search import Bracket, Candidates
@@ -35,7 +34,7 @@ def gltr_space(problem: Problem) -> Lanczos | None:
     def operator(v: Vector) -> Vector:
         return metric.solve(system.times(v))[0]
 
-    partial = isinstance(pencil, FitPencil) and not pencil.is_whole
+    partial = not pencil.is_whole
     start, project = metric.solve(-problem.c)[0], metric.project if problem.m else None
     space = Lanczos(
         operator if partial else pencil.H, problem.M, start, capacity(problem), None, project

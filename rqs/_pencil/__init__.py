@@ -3,9 +3,10 @@
 It owns the factors in hand, and in `Spectrum` all that is known of the pole and of definiteness.
 """
 
+from ._base import BasePencil
 from ._fit import FitPencil
 from ._formulation import ConstraintRows
 from ._pencil import Pencil
 from ._spectrum import Spectrum
 
-__all__ = ["ConstraintRows", "FitPencil", "Pencil", "Spectrum"]
+__all__ = ["BasePencil", "ConstraintRows", "FitPencil", "Pencil", "Spectrum"]

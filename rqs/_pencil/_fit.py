@@ -15,15 +15,14 @@ import numpy as np
 import scipy.linalg as la
 
 from .. import _core
-from .._core import Matrix, Point
+from .._core import Matrix, OptimalityCheck, Point
 from .._input import Options
 from .._linear import BackendError, Costs
 from .._runtime import EPS, Status, Stop, Vector, Work
+from ._base import BasePencil
 from ._deflation import NULL, Deflated, slow_directions
 from ._formulation import ConstraintRows
 from ._normal import Augmented, Normal
-from ._pencil import Pencil
-from ._spectrum import Spectrum
 
 _ROUGH = 1e-8  # tolerance above which a small residual is enough
 _WELL_CONDITIONED = 1e5  # of J'J + shift M: up to here, a small residual means a small error
@@ -39,7 +38,7 @@ _AS_ZERO = 1e10  # times the least shift; the search's own stand-in for zero is 
 _TRIES = 8
 
 
-class FitPencil(Pencil):
+class FitPencil(BasePencil):
     """`H` lacks the full rows of J, so it is for estimates only."""
 
     def __init__(
@@ -48,7 +47,7 @@ class FitPencil(Pencil):
         M: Matrix,
         rows: ConstraintRows | None,
         options: Options,
-        old: Pencil | None,
+        old: BasePencil | None,
     ) -> None:
         self.J, self._Jt = J, _core.transpose(J)
         earlier = old._normal if isinstance(old, FitPencil) else None
@@ -56,11 +55,10 @@ class FitPencil(Pencil):
         self._augmented: Augmented | None = None
         self._inverse: Normal | Deflated | Augmented = self._normal
         inner = self._normal.pencil
-        self.H, self.M, self.rows, self.n, self.m = inner.H, M, rows, inner.n, inner.m
+        super().__init__(inner.H, M, rows, copy.copy(inner.spectrum))
         self.diagonal = self._Jt.with_values(self._Jt.values**2).times(np.ones(J.shape[0]))
-        self.spectrum: Spectrum = copy.copy(inner.spectrum)
         self.spectrum.is_gram(0.0 if self._normal.is_whole else float(self.diagonal.sum()))
-        self.shift, self._strict, self._veil = None, False, 0.0
+        self._strict, self._veil = False, 0.0
         self._least = _core.dominance(self.H)[1] if self.is_whole else 0.0
         self._steps, self._floor = 1, 0.0  # `_floor` is the factors' shift if J has a null space
 
@@ -81,32 +79,17 @@ class FitPencil(Pencil):
             self.shift = None
         self.options, self.work, self._strict = options, work, strict
 
-    def inherit(self, old: Pencil) -> None:
-        """The constructor has done so."""
+    def gradient(self, given: Vector) -> Vector:
+        return self.J.transposed_times(given)
+
+    def configure(self, check: OptimalityCheck) -> None:
+        check.factored(self.J, self.diagonal)
 
     def costs(self) -> Costs:
         costs = self._normal.costs()
         return costs._replace(
             solve=self._steps * costs.solve + 2 * (self._steps - 1) * self.J.entries
         )
-
-    def saw_eigenvector(self, u: Vector) -> None:
-        """There is no pole."""
-
-    @property
-    def is_unrefined(self) -> bool:
-        return False
-
-    @property
-    def inertia_off_by_one(self) -> bool:
-        return False
-
-    def fall_back(self) -> bool:
-        return False
-
-    def discard_factors(self) -> bool:
-        self.shift = None
-        return False
 
     def is_accurate(self, point: Point, c: Vector) -> bool:
         """If J is ill-conditioned, Newton's correction must be no more than rounding explains."""
@@ -119,7 +102,7 @@ class FitPencil(Pencil):
         if self.shift is None or multiplier < _REACH * self._veil:
             return False
         misfit = self.J.times(x) + c
-        error = self.M.norm(self.solve(self.residual(point, c))[0])
+        error = self.M.norm(self.solve(self._stationarity(point, c))[0])
         error *= self._veil / multiplier if multiplier < self._veil else 1.0
         if error <= _ACCURATE * point.norm:
             return True
@@ -131,8 +114,11 @@ class FitPencil(Pencil):
             noise += random(self.n) * abs(self.rows.At.times(point.y))
         return error <= _NOISY * EPS * self.M.norm(self.solve(noise)[0])
 
-    def residual(self, point: Point, c: Vector) -> Vector:
+    def residual(self, point: Point, given: Vector, check: OptimalityCheck) -> Vector:
         """All of it: even its part below rounding calls for a true correction."""
+        return self._stationarity(point, given)
+
+    def _stationarity(self, point: Point, c: Vector) -> Vector:
         gradient = self._Jt.times(self.J.times(point.x) + c) + point.multiplier * self.M.times(
             point.x
         )
@@ -224,9 +210,6 @@ class FitPencil(Pencil):
         """Nv."""
         product = self._Jt.times(self.J.times(v)) + shift * self.M.times(v)
         return v - self._inverse.solve(product, self.rows and self.rows.A.times(v))[0]
-
-    def raw_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
-        return self._inverse.solve(g, h)
 
     def solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
         return self._refined(g, None, h, self._steps)

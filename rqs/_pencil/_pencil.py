@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from .. import _core
-from .._core import PERTURBATION, Matrix, Point
+from .._core import PERTURBATION, Matrix
 from .._input import Options
 from .._linear import BackendError, Costs, settings
 from .._runtime import NO_MULTIPLIERS, Vector, Work
+from ._base import BasePencil
 from ._choice import FORMULATIONS, is_worth_pinning
 from ._formulation import Block, ConstraintRows, Formulation, Plain
 from ._pinned import Pinned
@@ -26,7 +27,7 @@ _ROUGH_FACTORS = 3  # in one search; if that many have not finished it, the erro
 _CLEAR = 30  # times a formulation's blur: nearer to the pole, its refinement is too slow
 
 
-class Pencil:
+class Pencil(BasePencil):
     def __init__(
         self,
         H: Matrix,
@@ -35,10 +36,7 @@ class Pencil:
         options: Options,
         perturbation: float = PERTURBATION,
     ) -> None:
-        self.H, self.M, self.rows = H, M, rows
-        self.n, self.m = H.shape[0], 0 if rows is None else rows.A.shape[0]
-        self.spectrum = Spectrum(H, M, self.m)
-        self.shift: float | None = None  # of the definite factors in hand
+        super().__init__(H, M, rows, Spectrum(H, M, 0 if rows is None else rows.A.shape[0]))
         self.options, self._settings = options, settings(options, self.m > 0)
         self._perturbation_factor = perturbation
         self._corrections: int | None = None  # that a solve with the factors in hand needs
@@ -47,12 +45,6 @@ class Pencil:
         self._tried = 0  # of FORMULATIONS
         self._rounding_bound, self._is_unrefined = 0.0, False
         self._unproved = -math.inf  # the largest shift at which an inexact one failed
-        self._soft: Vector | None = None  # the best guess at the leftmost eigenvector
-
-    def reset(self) -> None:
-        """Forget all but what the entries themselves show."""
-        self.spectrum.reset()
-        self.shift = None
 
     def begin(self, options: Options, work: Work) -> None:
         """Take the options and counters of a new call."""
@@ -99,9 +91,11 @@ class Pencil:
 
     def _go_on(self) -> bool:
         """From a formulation that cannot come so near the pole, to one that may."""
-        if self._soft is None or not is_worth_pinning(self.formulation):
+        if self._eigenvector is None or not is_worth_pinning(self.formulation):
             return self._next_formulation()
-        self._adopt(Pinned(self.formulation, int(np.argmax(self._soft**2 * self.M.diagonal()))))
+        self._adopt(
+            Pinned(self.formulation, int(np.argmax(self._eigenvector**2 * self.M.diagonal())))
+        )
         return True
 
     def costs(self) -> Costs:
@@ -152,7 +146,7 @@ class Pencil:
         return 0.0 if rounding is None else _core.inner(u * rounding, u)
 
     def saw_eigenvector(self, u: Vector) -> None:
-        self._soft, self._rounding_bound = (
+        self._eigenvector, self._rounding_bound = (
             u,
             self.rounding_bound(u) if self.spectrum.pole > 0 else 0.0,
         )
@@ -170,10 +164,6 @@ class Pencil:
         if self.formulation.exact:
             self.spectrum.retract_definite()
         return self.formulation.exact
-
-    def is_accurate(self, point: Point, c: Vector) -> bool:
-        """Whether a point with a small residual is as accurate as the answer must be."""
-        return True
 
     def raw_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
         if h is None:
@@ -196,13 +186,10 @@ class Pencil:
         """Whether `solve` is that of a nearby pencil, whose errors the caller must correct."""
         return self._is_unrefined
 
-    def apply_inverse(self, g: Vector) -> Vector:
-        return self.solve(g)[0]
-
     def minimizer(self, c: Vector) -> tuple[Vector, Vector]:
         """x(shift) and its y."""
         x, y = self.refined_solve(-c)
-        self._soft = x if self._soft is None else self._soft
+        self._eigenvector = x if self._eigenvector is None else self._eigenvector
         return x, y
 
     def refined_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core import Matrix, OptimalityCheck, Point, Target
 from .._input import Options
-from .._pencil import FitPencil, Pencil
+from .._pencil import BasePencil
 from .._runtime import Vector, Work
 from ._system import System
 from ._tuning import MAX_POLE_TOLERANCE, RELAXATION
@@ -25,14 +25,14 @@ class Problem:
         self.n, self.m, self.M, self.single, self.work = system.n, system.m, system.M, single, work
         self.spectrum, self.memory = system.spectrum, system.memory
         self.stop_normal, self.stop_hard = options.tolerances(single)
-        self.c = system.pencil.J.transposed_times(c) if isinstance(system.pencil, FitPencil) else c
+        self.c = system.pencil.gradient(c) if system.pencil else c
         if system.pencil:
             system.pencil.begin(options, work)
         self.memory.begin_solve(c)
         self._check = self.new_check(self.M, self.spectrum.M_max)
 
     @property
-    def pencil(self) -> Pencil:
+    def pencil(self) -> BasePencil:
         assert self.system.pencil is not None
         return self.system.pencil
 
@@ -44,8 +44,8 @@ class Problem:
     def new_check(self, M: Matrix, M_norm: float) -> OptimalityCheck:
         system, norms = self.system, (self.spectrum.H_norm, M_norm)
         check = OptimalityCheck(system.H, M, self.given, self.target, *norms, self.stop_hard)
-        if isinstance(system.pencil, FitPencil):
-            check.factored(system.pencil.J, system.pencil.diagonal)
+        if system.pencil:
+            system.pencil.configure(check)
         if system.rows and system.constraints:
             all_rows, tolerance = system.constraints.unit_rows, system.constraints.tolerance
             check.constrain(system.rows.A, system.rows.At, all_rows, tolerance)
@@ -68,10 +68,7 @@ class Problem:
 
     def residual(self, point: Point) -> Vector:
         """(H + lambda M) x + A'y + c, as the right-hand side of a Newton step."""
-        if isinstance(self.pencil, FitPencil):
-            return self.pencil.residual(point, self.given)
-        self._check.measure(point.x, point.y, point.multiplier, None, r := np.empty(self.n))
-        return r
+        return self.pencil.residual(point, self.given, self._check)
 
     def measure(self, x: Vector, y: Vector, multiplier: float) -> Point:
         """The objective and the errors at x, unscaled. H or J must be a matrix."""

@@ -4,7 +4,7 @@ from .. import _core
 from .._core import Matrix
 from .._input import Given, Options, to_scipy
 from .._linear import BackendError
-from .._pencil import ConstraintRows, FitPencil, Pencil, Spectrum
+from .._pencil import BasePencil, ConstraintRows, FitPencil, Pencil, Spectrum
 from .._runtime import Stop, Vector
 from ._constraints import Constraints
 from ._inverse_metric import InverseMetric
@@ -19,7 +19,7 @@ class System:
     constraints: Constraints | None
     rows: ConstraintRows | None
     H: Matrix | None  # for least squares, J'J without the full rows of J
-    pencil: Pencil | None  # an operator has no entries to factorize
+    pencil: BasePencil | None  # an operator has no entries to factorize
     spectrum: Spectrum
     memory: Memory
 
@@ -45,13 +45,13 @@ class System:
             self.memory = old.memory.changed_matrices() if old else Memory()
         self.H = self.pencil.H if self.pencil else None
 
-    def _new_pencil(self, options: Options, old: Pencil | None) -> Pencil | None:
+    def _new_pencil(self, options: Options, old: BasePencil | None) -> BasePencil | None:
         if (H := self.given.H) is None:
             return None
         if self.given.fitting:
             return FitPencil(_core.as_sparse(H), self.M, self.rows, options, old)
         pencil = Pencil(H, self.M, self.rows, options)
-        if old:
+        if isinstance(old, Pencil):
             pencil.inherit(old)
         return pencil
 
