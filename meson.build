@@ -25,6 +25,12 @@ configure_file(
   },
 )
 
+# The kernels share no state between calls, so they need no GIL. Cython can say so from 3.1 on.
+without_gil = []
+if meson.get_compiler('cython').version().version_compare('>=3.1')
+  without_gil = ['-Xfreethreading_compatible=True']
+endif
+
 modules = [
   '_core',
   '_fit',
@@ -42,7 +48,7 @@ foreach name : modules
       '-Xinitializedcheck=' + checked,
       '-Xwraparound=False',
       '-Xcdivision=True',
-    ],
+    ] + without_gil,
     # The C standard's mode forbids fused multiply-adds. Numbers are compared by their bits too.
     c_args: cc.get_supported_arguments(
       '-ffp-contract=fast', '-fno-strict-aliasing', '-fno-math-errno', '-Wno-unused-function',
@@ -54,13 +60,13 @@ foreach name : modules
   )
 endforeach
 
-unwanted = ['_kernels', '__pycache__']
-foreach layer : [
-  'optimize', 'galahad', '_api', '_models', '_search', '_problem', '_pencil', '_linear', '_input',
-  '_runtime',
-]
-  unwanted += layer / '__pycache__'
-endforeach
+find_caches = '''
+import pathlib, sys
+for init in sorted(pathlib.Path(sys.argv[1]).rglob("__init__.py")):
+    print((init.parent.relative_to(sys.argv[1]) / "__pycache__").as_posix())
+'''
+package = meson.current_source_dir() / 'rqs'
+unwanted = ['_kernels'] + run_command(py, '-c', find_caches, package, check: true).stdout().split()
 
 install_subdir(
   'rqs',

@@ -1,5 +1,6 @@
-"""Stacks of problems: the dense engine takes them in runs, and `Single` those that it leaves."""
+"""Stacks of problems. The dense engine solves them in parallel, and `Single` those it leaves."""
 
+from contextlib import nullcontext
 from time import perf_counter
 from types import SimpleNamespace
 from typing import Any
@@ -10,6 +11,7 @@ from .. import _core
 from .._input import KEEP, TRIANGLES, Options, Stacked, dependence, in_member, is_single
 from .._linear import members_at_once
 from .._runtime import Time
+from .._runtime._blas import serial_blas
 from ._result import CERTIFIED, Result, describe
 from ._single import Single, require_sphere
 
@@ -17,7 +19,7 @@ _FIGURES = "multiplier", "norm", "obj", "fun", "misfit", "optimality", "slack"
 
 
 class Stack:
-    """It keeps nothing between solves but the matrices."""
+    """Problems of one shape. Only their matrices are kept between solves."""
 
     def __init__(
         self, H: Any, M: Any, A: Any, fitting: bool, copy: bool, old: "Stack | None" = None
@@ -31,7 +33,7 @@ class Stack:
         self._given: Stacked = Stacked(H, M, A, fitting, copy)
 
     def forget(self) -> None:
-        """Nothing can be half made."""
+        """An interrupted solve leaves no state to discard."""
 
     def solve(self, c: Any, values: tuple[Any, ...], options: Options, f: Any) -> Result:
         start, given = perf_counter(), self._given
@@ -66,17 +68,19 @@ class Stack:
         given = self._given
         x, y = np.zeros((given.count, given.n)), np.zeros((given.count, given.m))
         table = np.zeros((len(_FIGURES) + 3, given.count))
-        # Ctrl-C is heard between runs.
+        # The kernel does not look for Ctrl-C, so it gets the members in short runs.
         length = members_at_once(given.rows, given.n, given.m, given.fitting) * _core.threads()
         if options.want_search() or options.b is not None or not length:
             return x, y, table
-        demands = *options.tolerances(single), options.factorizations()
-        settings = (*demands, options.equality_problem, single), given.fitting
-        for first in range(0, given.count, length):
-            run = slice(first, first + length)
-            arrays = given.H.run(run), c.run(run), given.M.run(run), given.A.run(run), scalars[run]
-            reading = TRIANGLES[options.triangle], dependence(single_rows)
-            table[:, run] = _core.solve_stack(*arrays, *settings, *reading, x[run], y[run])
+        limits = *options.tolerances(single), options.factorizations()
+        settings = (*limits, options.equality_problem, single), given.fitting
+        reading = TRIANGLES[options.triangle], dependence(single_rows)
+        calls_blas = given.fitting or given.M.array is not None
+        with serial_blas() if calls_blas and given.count > 1 else nullcontext():
+            for first in range(0, given.count, length):
+                run = slice(first, first + length)
+                arrays = *(part.run(run) for part in (given.H, c, given.M, given.A)), scalars[run]
+                table[:, run] = _core.solve_stack(*arrays, *settings, *reading, x[run], y[run])
         return x, y, table
 
     def _alone(self, index: int, c: Any, scalars: tuple[float, ...], options: Options) -> Result:

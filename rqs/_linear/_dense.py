@@ -29,7 +29,7 @@ class DenseBackend(Backend):
     def prepare(self, K: Shifted) -> None:
         n = self._n = K.size
         self._factors = np.empty(n * n)
-        self._pivots = np.empty(n, np.intc) if self.structure.constraints else None
+        self._pivots = np.empty(n, np.int64) if self.structure.constraints else None
         self.entries = n * (n + 1) // 2
 
     def assemble(self, K: Shifted) -> None:

@@ -1,8 +1,16 @@
-"""How many threads the linear solvers may use, in this process and in forked children."""
+"""How many threads a call may use, in this process and in forked children."""
 
+import math
 import os
+from contextlib import AbstractContextManager
+from typing import Any
 
 from .. import _core
+from ._blas import BlasLimit
+
+# OpenBLAS starts threads for a triangular solve of order 32, which takes an H and an M of that
+# order, and for its other routines on larger matrices only.
+_THREADED_ENTRIES = 2 * 32**2
 
 _forks = 0
 
@@ -31,3 +39,34 @@ def may_use_every_core(workers: int) -> bool:
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     limits = (workers, int(setting) if setting.isdigit() else 0)
     return not _forks and all(limit >= cores() for limit in limits if limit)
+
+
+def blas_may_thread(*matrices: Any) -> bool:
+    """Whether these matrices, or stacks of them, are large enough for the BLAS to use threads."""
+    entries = 0
+    for matrix in matrices:
+        if matrix is not None:
+            shape = getattr(matrix, "shape", None)
+            entries += math.prod(shape[-2:]) if type(shape) is tuple else _THREADED_ENTRIES
+    return entries >= _THREADED_ENTRIES
+
+
+def thread_limit(workers: int, blas: bool) -> AbstractContextManager[None]:
+    """A context that bounds the kernels' threads, and if `blas` those of NumPy and SciPy too.
+
+    A limit of 0 is none. The BLAS's limit costs some microseconds, which a small problem saves.
+    """
+    return _BothLimits(workers) if workers and blas else _core.WorkerLimit(workers)
+
+
+class _BothLimits:
+    def __init__(self, workers: int) -> None:
+        self._kernels, self._blas = _core.WorkerLimit(workers), BlasLimit(workers)
+
+    def __enter__(self) -> None:
+        self._blas.__enter__()
+        self._kernels.__enter__()
+
+    def __exit__(self, *error: Any) -> None:
+        self._kernels.__exit__(*error)
+        self._blas.__exit__()

@@ -1,4 +1,6 @@
 # Pointers into NumPy arrays. On a few unknowns a memoryview costs as much as a NumPy operation.
+#
+# Uses: base/vectors
 
 cdef extern from "Python.h":
     int try_buffer "PyObject_GetBuffer"(object data, Py_buffer* view, int flags)
@@ -36,6 +38,7 @@ cdef const double* array_data(data, int dimensions, Py_ssize_t* shape) noexcept:
 
 
 cdef double* vector_data(x, Py_ssize_t n) except NULL:
+    """The numbers of a contiguous ndarray of n doubles."""
     cdef Py_ssize_t shape[2]
     cdef const double* start = array_data(x, 1, shape)
     if start != NULL and shape[0] == n:

@@ -1,7 +1,12 @@
-# Householder's QR factorization of a set of vectors, which reveals their rank.
+# Householder's QR factorization of a set of vectors, with column pivoting to reveal their rank
+# (Businger and Golub, Numer. Math. 7, 1965).
 #
-# Each reflector sends its vector to the axis of that vector's largest entry. So it touches only
-# the places where the vector is not zero, and entries of very different size keep their digits.
+# Each reflector sends its vector to the axis of that vector's largest entry, which is the row
+# pivoting of Powell and Reid (1969). So it changes only the places where the vector is not zero,
+# and entries of very different size keep their digits.
+#
+# Uses: base/vectors, base/simd, base/arena
+
 
 cdef struct QR:
     Py_ssize_t length
@@ -12,8 +17,8 @@ cdef struct QR:
     double* left  # the length of each, over its size, outside the span of the chosen ones
     double* tau
     double* R  # by rows of length `count`
-    int* order  # permuted with the vectors
-    int* axis
+    int* order  # permuted with the vectors; the caller sets it first
+    int* axis  # to which each reflector sends its vector
 
 
 cdef void take_qr(Arena* a, QR* q, Py_ssize_t count, Py_ssize_t length) noexcept nogil:
@@ -72,7 +77,11 @@ cdef void eliminate(QR* q) noexcept nogil:
 
 
 cdef void factor_qr(QR* q, double limit, bint sized, double* scratch) noexcept nogil:
-    """Take the longest remainder first. Unless `sized`, each size is the vector's length."""
+    """Factorize, taking the longest remainder first. `scratch` holds min(count, length) numbers.
+
+    A vector counts as dependent if its remainder is within `limit` of its size, allowing for the
+    cancellation in its combination. Unless `sized`, each size is set to the vector's length.
+    """
     cdef Py_ssize_t i, j, best
     cdef double* v
     q.rank = 0
@@ -115,7 +124,7 @@ cdef void apply_q(const QR* q, double* x) noexcept nogil:
 
 
 cdef void coordinates(const QR* q, double* x, double* out) noexcept nogil:
-    """Those of x in the span of the vectors. x is overwritten."""
+    """The first `rank` entries of Q'x, in the order of R. x is overwritten."""
     cdef Py_ssize_t j
     apply_qt(q, x)
     for j in range(q.rank):
@@ -131,7 +140,7 @@ cdef void from_coordinates(const QR* q, const double* weights, double* x) noexce
 
 
 cdef void spread_sizes(const QR* q, double* size) noexcept nogil:
-    """From the sizes of a vector's entries to those of the terms that `apply_qt` adds up."""
+    """Given |x|, estimate the terms summed in each entry of Q'x, which set its rounding error."""
     cdef Py_ssize_t i, j
     cdef const double* v
     cdef double total

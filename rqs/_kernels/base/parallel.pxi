@@ -1,5 +1,8 @@
-# One parallel loop for every kernel. A range is cut the same way whatever the number of threads,
-# and partial sums are added in order, so results do not depend on the threads.
+# The parallel loop of the kernels, with reductions. A range is cut the same way whatever the number
+# of threads, and partial sums are added in order, so results do not depend on the threads.
+#
+# Uses: base/threads
+
 
 cdef extern from "_kernels/base/openmp.h" nogil:
     double rqs_clock()
@@ -8,11 +11,18 @@ cdef extern from *:
     "static RQS_THREAD_LOCAL double rqs_serial_until = 0;"
     double rqs_serial_until
 
+# The tuned constants of this layer. `asv run -b Kernels` shows their worth, and for those on
+# delays the same on a busy machine.
 cdef enum:
-    PARTS = 64
-    PART_WORK = 8192
+    PARTS = 64  # into which a range is cut, at most
+    PART_WORK = 8192  # entries in a part, at least
     CHUNK = 1024  # rows that a task sees at once: they stay in cache, and sums stay short
     PARALLEL_WORK = 100000  # entries below which waking a second thread costs more than it saves
+cdef double LEAST_DELAY = 1e-3  # seconds; a shorter delay is not taken for a busy machine
+cdef double SERIAL_PER_DELAY = 20  # so delays take at most a twentieth of the time
+cdef double LONGEST_SERIAL = 0.25  # seconds
+
+cdef enum:
     SUMS = 8
     PEAKS = 4
 
@@ -54,24 +64,24 @@ cdef void run_parts_in_parallel(
 ) noexcept nogil:
     """On a busy machine a loop can wait a whole time slice for its other threads.
 
-    So a loop that takes far longer than its middle part predicts for one thread makes the next
-    ones serial, for 20 times as long as it lost. The results are the same either way.
+    The middle part's time predicts what one thread would need. If the loop takes more than twice
+    that, the calling thread's next loops are serial for a while. Their results are the same.
     """
     global rqs_serial_until
     cdef double started = rqs_clock()
     cdef double middle[1]
     cdef Py_ssize_t k
     cdef int team = threads()
-    # Parts are dealt in turn, since the rows of a triangle grow.
+    # Threads take the parts in turn, which balances a triangle, whose rows grow.
     for k in prange(count, num_threads=team, schedule="static", chunksize=1):
         if k == count // 2:
             middle[0] = rqs_clock()
         run_part(task, job, n * k // count, n * (k + 1) // count, &parts[k])
         if k == count // 2:
             middle[0] = rqs_clock() - middle[0]
-    cdef double now = rqs_clock(), lost = now - started - 2 * count * middle[0]
-    if lost > 1e-3:
-        rqs_serial_until = now + min(20 * lost, 0.25)
+    cdef double now = rqs_clock(), delay = now - started - 2 * count * middle[0]
+    if delay > LEAST_DELAY:
+        rqs_serial_until = now + min(SERIAL_PER_DELAY * delay, LONGEST_SERIAL)
 
 
 cdef Totals run(Task task, void* job, Py_ssize_t n, Py_ssize_t work) noexcept nogil:

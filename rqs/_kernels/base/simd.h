@@ -1,206 +1,73 @@
-/* The innermost loops of the dense engine, on four numbers at a time.
+/* The innermost dense loops, on four numbers at a time, and the choice among their versions.
  *
  * Below an order of some hundreds, LAPACK spends much of its time on calls, and its threads and
- * locks would fight with those of a stack. Matrices here are stored by rows of length ld, a
+ * locks would compete with those of a stack. Matrices here are stored by rows of length ld, a
  * multiple of 4, and are padded to a multiple of 4 rows, so that no loop has a remainder.
+ *
+ * The loops use the vector types of GCC and Clang; other compilers get one number at a time. On
+ * x86-64 they are compiled twice, and the copy with AVX and FMA is chosen at load time if the
+ * processor has those. `target_clones` would do that too, but only where the loader has ifunc,
+ * which excludes macOS, Windows and musl.
  */
 #include <math.h>
 #include <stddef.h>
 #include <string.h>
 
-#if defined(__GNUC__) && !defined(RQS_SCALAR)
-#define LANES 4
+#define PADDED(n) (((n) + 3) & ~(ptrdiff_t)3)
+enum { RQS_SECTIONS = 16 };
+
+#if (defined(__GNUC__) || defined(__clang__)) && !defined(RQS_SCALAR)
+#define RQS_LANES 4
 typedef double vec __attribute__((vector_size(32), aligned(8), may_alias));
 typedef long long bits __attribute__((vector_size(32)));
 #define ABS(v) ((vec)((bits)(v) & 0x7fffffffffffffffLL))
 #define MIN(a, b) ((vec)(((bits)(a) & (bits)((a) < (b))) | ((bits)(b) & ~(bits)((a) < (b)))))
 #define SUM(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
 #else
-#define LANES 1
+#define RQS_LANES 1
 typedef double vec;
 #define ABS(v) fabs(v)
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define SUM(v) (v)
 #endif
+#define LANES RQS_LANES
 #define AT(p) (*(vec*)(p))
-#define PADDED(n) (((n) + 3) & ~(ptrdiff_t)3)
 
-/* Where the loader can choose, a second copy uses the wider instructions. */
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define KERNEL __attribute__((target_clones("fma", "default"))) static
+/* On Windows, GCC does not align the stack for AVX. */
+#if LANES > 1 && defined(__x86_64__) && (defined(__clang__) || !defined(_WIN32))
+#include <cpuid.h>
+
+#define KERNEL static
+#define NAME(name) name##_baseline
+#include "simd_loops.h"
+#define KERNEL __attribute__((target("avx,fma"))) static
+#define NAME(name) name##_fma
+#include "simd_loops.h"
+
+#define EACH_LOOP(X) \
+    X(rqs_dot) X(rqs_dot_and_abs) X(rqs_axpy) X(rqs_axpy_and_abs) X(rqs_capped_sum) \
+    X(rqs_cholesky) X(rqs_tridiagonalize) X(rqs_count_indefinite)
+#define DECLARE(name) static __typeof__(name##_baseline)* name = name##_baseline;
+#define USE_FMA(name) name = name##_fma;
+EACH_LOOP(DECLARE)
+
+__attribute__((constructor)) static void rqs_choose_loops(void) {
+    unsigned a, b, c, d, needed = bit_AVX | bit_FMA | bit_OSXSAVE;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & needed) != needed) return;
+    /* Bits 1 and 2 say that the operating system saves the wide registers. */
+    __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    if ((a & 6) != 6) return;
+    EACH_LOOP(USE_FMA)
+}
+
+#undef EACH_LOOP
+#undef DECLARE
+#undef USE_FMA
 #else
 #define KERNEL static
+#define NAME(name) name
+#include "simd_loops.h"
 #endif
-
-KERNEL double rqs_dot(const double* x, const double* y, ptrdiff_t n) {
-    vec a = {0}, b = {0};
-    double rest = 0;
-    ptrdiff_t i = 0;
-    for (; i + 2 * LANES <= n; i += 2 * LANES) {
-        a += AT(x + i) * AT(y + i);
-        b += AT(x + i + LANES) * AT(y + i + LANES);
-    }
-    for (; i + LANES <= n; i += LANES) a += AT(x + i) * AT(y + i);
-    for (; i < n; i++) rest += x[i] * y[i];
-    a += b;
-    return SUM(a) + rest;
-}
-
-/* x'y, and |x|'|y| in size. */
-KERNEL double rqs_sized_dot(const double* x, const double* y, ptrdiff_t n, double* size) {
-    vec a = {0}, b = {0};
-    double rest = 0, rest_size = 0;
-    ptrdiff_t i = 0;
-    for (; i + LANES <= n; i += LANES) {
-        vec term = AT(x + i) * AT(y + i);
-        a += term;
-        b += ABS(term);
-    }
-    for (; i < n; i++) rest += x[i] * y[i], rest_size += fabs(x[i] * y[i]);
-    *size = SUM(b) + rest_size;
-    return SUM(a) + rest;
-}
-
-/* y += a x */
-KERNEL void rqs_add(double* y, double a, const double* x, ptrdiff_t n) {
-    ptrdiff_t i = 0;
-    for (; i + LANES <= n; i += LANES) AT(y + i) += a * AT(x + i);
-    for (; i < n; i++) y[i] += a * x[i];
-}
-
-/* y += a x, and size += b |x| */
-KERNEL void rqs_sized_add(double* y, double a, double* size, double b, const double* x,
-                          ptrdiff_t n) {
-    ptrdiff_t i = 0;
-    for (; i + LANES <= n; i += LANES) {
-        AT(y + i) += a * AT(x + i);
-        AT(size + i) += b * ABS(AT(x + i));
-    }
-    for (; i < n; i++) y[i] += a * x[i], size[i] += b * fabs(x[i]);
-}
-
-/* The sum of |x_i| min(a w_i, 1), and that of |x_i| in size. */
-KERNEL double rqs_capped_sum(const double* x, double a, const double* w, ptrdiff_t n,
-                             double* size) {
-    vec capped = {0}, whole = {0}, one = capped + 1;
-    double rest = 0, rest_size = 0;
-    ptrdiff_t i = 0;
-    for (; i + LANES <= n; i += LANES) {
-        vec term = ABS(AT(x + i)), weight = a * AT(w + i);
-        capped += term * MIN(weight, one);
-        whole += term;
-    }
-    for (; i < n; i++) rest += fabs(x[i]) * (a * w[i] < 1 ? a * w[i] : 1), rest_size += fabs(x[i]);
-    *size = SUM(whole) + rest_size;
-    return SUM(capped) + rest;
-}
-
-/* The upper triangle becomes R with a = R'R. Returns 0 if a is not positive definite. */
-KERNEL int rqs_cholesky(double* a, ptrdiff_t n, ptrdiff_t ld) {
-    ptrdiff_t end = PADDED(n);
-    for (ptrdiff_t i = 0; i < n; i += 4) {
-        double* block = a + i * ld;
-        for (ptrdiff_t j = i; j < end && i; j += 2 * LANES) {
-            /* An odd last column of blocks is computed twice over. */
-            ptrdiff_t next = j + LANES < end ? j + LANES : j;
-            vec left[4], right[4];
-            for (int r = 0; r < 4; r++) {
-                left[r] = AT(block + r * ld + j);
-                right[r] = AT(block + r * ld + next);
-            }
-            for (const double* above = a; above < block; above += ld) {
-                vec u = AT(above + j), v = AT(above + next);
-                for (int r = 0; r < 4; r++) left[r] -= above[i + r] * u, right[r] -= above[i + r] * v;
-            }
-            for (int r = 0; r < 4; r++) {
-                AT(block + r * ld + j) = left[r];
-                AT(block + r * ld + next) = right[r];
-            }
-        }
-        for (int r = 0; r < 4 && i + r < n; r++) {
-            double *row = block + r * ld, pivot = row[i + r];
-            if (!(pivot > 0)) return 0;
-            double inverse = 1 / sqrt(pivot);
-            for (ptrdiff_t j = i; j < end; j += LANES) AT(row + j) *= inverse;
-            for (int q = r + 1; q < 4; q++) {
-                double factor = row[i + q];
-                for (ptrdiff_t j = i; j < end; j += LANES) AT(block + q * ld + j) -= factor * AT(row + j);
-            }
-        }
-    }
-    return 1;
-}
-
-/* a -= v w' + w v' on the leading blocks of the lower triangle, and p = a u in the same pass. */
-KERNEL void rqs_sweep(double* a, ptrdiff_t n, ptrdiff_t ld, const double* v, const double* w,
-                      const double* u, double* p) {
-    for (ptrdiff_t i = 0; i < n; i += 4) {
-        vec sum[4] = {0};
-        double vi[4], wi[4], ui[4];
-        for (int r = 0; r < 4; r++) vi[r] = v[i + r], wi[r] = w[i + r], ui[r] = u[i + r];
-        for (ptrdiff_t j = 0; j < i + 4; j += LANES) {
-            vec vj = AT(v + j), wj = AT(w + j), uj = AT(u + j), pj = AT(p + j);
-            for (int r = 0; r < 4; r++) {
-                vec entry = AT(a + (i + r) * ld + j) - vi[r] * wj - wi[r] * vj;
-                AT(a + (i + r) * ld + j) = entry;
-                sum[r] += entry * uj;
-                pj += ui[r] * entry;
-            }
-            AT(p + j) = pj;
-        }
-        /* The diagonal block is stored whole, so its columns must not count a second time. */
-        for (int r = 0; r < 4; r++) p[i + r] = SUM(sum[r]);
-    }
-}
-
-/* Householder's reduction of the lower triangle, from the last row up, for entries of at most
- * about 1. Row i keeps its reflector I - tau[i] u u'; off[i] joins i and i + 1. work holds 4 ld.
- */
-KERNEL void rqs_tridiagonalize(double* a, ptrdiff_t n, ptrdiff_t ld, double* diagonal, double* off,
-                               double* tau, double* work) {
-    double *v = work, *w = v + ld, *u = w + ld, *p = u + ld;
-    memset(work, 0, 4 * ld * sizeof(double));
-    for (ptrdiff_t i = n - 1; i >= 0; i--) {
-        double *row = a + i * ld, vi = v[i], wi = w[i];
-        ptrdiff_t end = PADDED(i + 1);
-        for (ptrdiff_t j = 0; j < end; j += LANES) AT(row + j) -= vi * AT(w + j) + wi * AT(v + j);
-        diagonal[i] = row[i];
-        if (!i) break;
-        double alpha = row[i - 1], square = rqs_dot(row, row, i - 1);
-        double beta = square > 1e-300 ? -copysign(sqrt(alpha * alpha + square), alpha) : alpha;
-        double scale = beta == alpha ? 0 : 1 / (alpha - beta);
-        double t = tau[i] = beta == alpha ? 0 : (beta - alpha) / beta;
-        off[i - 1] = beta;
-        for (ptrdiff_t j = 0; j < end; j += LANES) AT(u + j) = AT(row + j) *= scale;
-        for (ptrdiff_t j = i; j < end; j++) row[j] = u[j] = v[j] = w[j] = 0;
-        row[i - 1] = u[i - 1] = 1;
-        rqs_sweep(a, i, ld, v, w, u, p);
-        double along = t / 2 * rqs_dot(p, u, i);
-        for (ptrdiff_t j = 0; j < i; j++) w[j] = t * (p[j] - along * u[j]), v[j] = u[j];
-    }
-}
-
-enum { RQS_SECTIONS = 16 };
-
-/* How many of the ascending shifts leave the tridiagonal matrix short of positive definite.
- * Each waits for its own divisions, so sixteen take little longer than one.
- */
-KERNEL int rqs_count_indefinite(const double* diagonal, const double* off, ptrdiff_t n,
-                                const double* shifts) {
-    double pivot[RQS_SECTIONS], least[RQS_SECTIONS];
-    for (int s = 0; s < RQS_SECTIONS; s++) least[s] = pivot[s] = diagonal[0] + shifts[s];
-    for (ptrdiff_t i = 1; i < n; i++) {
-        double square = off[i - 1] * off[i - 1];
-        for (int s = 0; s < RQS_SECTIONS; s += LANES) {
-            vec next = (diagonal[i] + AT(shifts + s)) - square / AT(pivot + s);
-            AT(least + s) = MIN(next, AT(least + s));
-            AT(pivot + s) = next;
-        }
-    }
-    int count = RQS_SECTIONS;
-    while (count && least[count - 1] > 0) count--;
-    return count;
-}
 
 #undef LANES
 #undef ABS

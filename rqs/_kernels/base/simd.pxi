@@ -1,12 +1,17 @@
 # The loops of simd.h, and small serial operations built on them.
+#
+# Uses: base/vectors
 
 cdef extern from "_kernels/base/simd.h" nogil:
+    enum: LANES "RQS_LANES"
     enum: SECTIONS "RQS_SECTIONS"
     Py_ssize_t padded "PADDED"(Py_ssize_t n)
     double simd_dot "rqs_dot"(const double* x, const double* y, Py_ssize_t n)
-    double dot_and_abs "rqs_sized_dot"(const double* x, const double* y, Py_ssize_t n, double* size)
-    void simd_axpy "rqs_add"(double* y, double a, const double* x, Py_ssize_t n)
-    void axpy_and_abs "rqs_sized_add"(
+    double dot_and_abs "rqs_dot_and_abs"(
+        const double* x, const double* y, Py_ssize_t n, double* size
+    )
+    void simd_axpy "rqs_axpy"(double* y, double a, const double* x, Py_ssize_t n)
+    void axpy_and_abs "rqs_axpy_and_abs"(
         double* y, double a, double* size, double b, const double* x, Py_ssize_t n
     )
     double capped_sum "rqs_capped_sum"(
@@ -23,6 +28,7 @@ cdef extern from "_kernels/base/simd.h" nogil:
 
 
 cdef inline double norm2(const double* x, Py_ssize_t n) noexcept nogil:
+    """The 2-norm at any scale; inf if an entry is not finite."""
     cdef double square = simd_dot(x, x, n)
     return sqrt(square) if safe_square(square) else sqrt_dot(x, x, n)
 
@@ -35,6 +41,7 @@ cdef inline void serial_scale(double* y, double a, const double* x, Py_ssize_t n
 
 
 cdef inline void reflect(double* x, double tau, const double* v, Py_ssize_t n) noexcept nogil:
+    """x = (I - tau vv')x."""
     simd_axpy(x, -tau * simd_dot(v, x, n), v, n)
 
 
@@ -48,7 +55,7 @@ cdef void solve_upper(const double* R, Py_ssize_t n, Py_ssize_t ld, double* x) n
 
 
 cdef void solve_lower(const double* R, Py_ssize_t n, Py_ssize_t ld, double* x) noexcept nogil:
-    """x = R'^-1 x"""
+    """x = R'^-1 x, for the same R."""
     cdef Py_ssize_t i
     cdef const double* row
     for i in range(n):

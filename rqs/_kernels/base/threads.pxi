@@ -19,8 +19,31 @@ def set_workers(int workers):
     rqs_workers = workers
 
 
+@cython.final
+cdef class WorkerLimit:
+    """A context in which the calling thread's kernels have at most `workers` threads.
+
+    A limit of 0 is none. A stricter limit that is in force already stays so.
+    """
+
+    cdef int workers, outer
+
+    def __cinit__(self, int workers):
+        self.workers = workers
+
+    def __enter__(self):
+        global rqs_workers
+        self.outer = rqs_workers
+        if self.workers and not 0 < rqs_workers < self.workers:
+            rqs_workers = self.workers
+
+    def __exit__(self, kind, error, traceback):
+        global rqs_workers
+        rqs_workers = self.outer
+
+
 def stay_serial():
-    """Use one thread from now on: a forked child waits for ever on its parent's pool."""
+    """Use one thread from now on: in a forked child, OpenMP would wait for ever."""
     global forked
     forked = True
 

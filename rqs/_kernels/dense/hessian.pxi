@@ -1,144 +1,184 @@
-# H in the restricted space: its Cholesky factors, its tridiagonal form, and certificates.
-# Shifts here are in the reduced space's units.
+# A dense H in the restricted space: its Cholesky factors, its reduction to tridiagonal form (Golub
+# and Van Loan, Matrix Computations, 2013, sections 8.3 and 8.7), and the proof that H + shift M is
+# semidefinite. Shifts are weighted, as in reduced.pxi.
+#
+# Uses: base/vectors, base/simd, base/arena, sparse/matrix, sparse/perturbation,
+#       secular/tridiagonal, dense/tuning, dense/budget, dense/null_space, dense/reduced
 
-cdef double NEGLIGIBLE = 1e-100  # a shift this far below the size of H stands for zero
+cdef struct DenseHessian:
+    NullSpace* space
+    ReducedMatrix* reduced
+    FactorBudget* budget
+    const double* H
+    double norm  # the largest row sum of |H|
+    double* K  # weight Q'DHDQ with the perturbation added, if there are constraints
+    double* perturbation  # the part of `diagonal_perturbation` that K does not hold
+    double* rounding_bound  # on each row sum of the errors in K
+    double* R  # the last Cholesky factor
+    FactorState unshifted  # FACTORIZED while R is the factor of H itself
+    double definite  # the least shift at which Cholesky's method has succeeded
+    double* reflectors  # of the reduction
+    double* tau
+    double* work
 
 
-cdef bint read_hessian(Engine* e) noexcept nogil:
-    cdef Py_ssize_t a, b, i, n = e.n
-    cdef const double* H = e.H.val
-    cdef double total, largest = 0
+cdef void take_hessian(Arena* a, DenseHessian* h) noexcept nogil:
+    cdef Py_ssize_t n = h.space.n, ld = h.space.ld
+    h.perturbation, h.rounding_bound = take(a, n), take(a, n)
+    h.tau, h.work, h.K = take(a, n), take(a, 4 * ld), take(a, n * n if h.space.m else 0)
+    h.R, h.reflectors = take(a, ld * ld), take(a, ld * ld)
+
+
+cdef void sort_slots(NullSpace* s, const double* size) noexcept nogil:
+    """The reduction keeps the small entries of a graded matrix if it meets the large ones first."""
+    cdef Py_ssize_t a, b
     cdef int slot
-    e.court.H_norm = 0
+    for a in range(1, s.k):
+        slot, b = s.slots[a], a
+        while b and size[s.slots[b - 1]] > GRADING * size[slot]:
+            s.slots[b], b = s.slots[b - 1], b - 1
+        s.slots[b] = slot
+
+
+cdef bint read_hessian(DenseHessian* h, const double* H) noexcept nogil:
+    """Weight, perturb and restrict H. False if its scale is too near overflow or underflow."""
+    cdef NullSpace* s = h.space
+    cdef ReducedMatrix* r = h.reduced
+    cdef Py_ssize_t i, n = s.n
+    cdef double total, largest = 0
+    cdef double* diagonal = h.work
+    h.H, h.norm, h.unshifted, h.definite = H, 0, UNTRIED, INFINITY
     for i in range(n):
-        e.spare[i] = 1 / sqrt(max(fabs(H[i * n + i]), DBL_MIN))
+        s.spare[i] = 1 / sqrt(max(fabs(H[i * n + i]), DBL_MIN))
     for i in range(n):
-        e.lift[i] = lift_factor * capped_sum(H + i * n, 1 / e.spare[i], e.spare, n, &total)
-        e.court.H_norm = max(e.court.H_norm, total)
-        if e.M.kind != IDENTITY:
-            dot_and_abs(H + i * n, e.scale, n, &total)
-        largest = max(largest, total * e.scale[i])
-    if largest and not (1e-290 < largest < 1e290 and 1e-290 < e.court.H_norm < 1e290):
+        h.perturbation[i] = capped_sum(H + i * n, 1 / s.spare[i], s.spare, n, &total)
+        h.perturbation[i] *= perturbation_factor
+        h.norm = max(h.norm, total)
+        if s.M.kind != IDENTITY:
+            dot_and_abs(H + i * n, s.scale, n, &total)
+        largest = max(largest, total * s.scale[i])
+    if largest and not (1e-290 < largest < 1e290 and 1e-290 < h.norm < 1e290):
         return False
-    e.weight, e.order = weight_for(largest), e.k
-    e.size = largest * e.weight
+    r.weight, r.T.order = weight_for(largest), s.k
+    r.size = largest * r.weight
+    r.error = DBL_EPSILON * (8 + n) * (1 + s.qr.rank) * r.size
     for i in range(n):
-        e.lift[i], e.blur[i] = e.lift[i] * e.scale[i] * (e.scale[i] * e.weight), 0
-        e.spare[i] = fabs(H[i * n + i]) * e.scale[i] * e.scale[i]
-    if e.basis.rank:
-        scale_matrix(e, H, e.weight, e.K)
+        h.perturbation[i] = h.perturbation[i] * s.scale[i] * (s.scale[i] * r.weight)
+        h.rounding_bound[i], diagonal[i] = 0, fabs(H[i * n + i]) * s.scale[i] * s.scale[i]
+    if s.qr.rank:
+        scale_matrix(s, H, r.weight, h.K)
         for i in range(n):
-            e.K[i * n + i], e.lift[i] = e.K[i * n + i] + e.lift[i], 0
-        reflect_matrix(e, e.K, e.blur)
+            h.K[i * n + i], h.perturbation[i] = h.K[i * n + i] + h.perturbation[i], 0
+        reflect_matrix(s, h.K, h.rounding_bound)
         for i in range(n):
-            e.spare[i] = fabs(e.K[i * n + i])
-    # The reduction keeps the small entries of a graded matrix if it meets the large ones first.
-    for a in range(1, e.k):
-        slot, b = e.slots[a], a
-        while b and e.spare[e.slots[b - 1]] > 16 * e.spare[slot]:
-            e.slots[b], b = e.slots[b - 1], b - 1
-        e.slots[b] = slot
-    return factor_norm(e)
+            diagonal[i] = fabs(h.K[i * n + i])
+    sort_slots(s, diagonal)
+    return factor_metric(s)
 
 
-cdef void load_hessian(Engine* e, double* out, int part) noexcept nogil:
+cdef void load_hessian(const DenseHessian* h, double* out, BlockPart part) noexcept nogil:
+    """Write the restricted, weighted and perturbed H."""
+    cdef const NullSpace* s = h.space
     cdef Py_ssize_t a
-    if e.basis.rank:
-        gather(e, e.K, NULL, 1, out, part)
+    if s.qr.rank:
+        gather(s, h.K, NULL, 1, out, part)
     else:
-        gather(e, e.H.val, NULL if e.M.kind == IDENTITY else e.scale, e.weight, out, part)
-    for a in range(e.k):
-        out[a * e.ld + a] += e.lift[e.slots[a]]
+        gather(s, h.H, NULL if s.M.kind == IDENTITY else s.scale, h.reduced.weight, out, part)
+    for a in range(s.k):
+        out[a * s.ld + a] += h.perturbation[s.slots[a]]
 
 
-cdef bint factor_hessian(Engine* e, double shift) noexcept nogil:
-    """Cholesky's method, which proves H + shift M semidefinite entry by entry."""
+cdef bint factor_hessian(DenseHessian* h, double shift) noexcept nogil:
+    """Cholesky's method. Its errors are small in each entry, so it certifies a graded H too."""
+    cdef const NullSpace* s = h.space
     cdef Py_ssize_t a, b, i
     cdef double diagonal
     # A negative diagonal entry saves the attempt.
-    for i in range(0 if e.basis.rank else e.n):
-        diagonal = e.H.val[i * e.n + i] * e.scale[i] * (e.scale[i] * e.weight)
-        if not diagonal + e.lift[i] + shift > 0:
+    for i in range(0 if s.qr.rank else s.n):
+        diagonal = h.H[i * s.n + i] * s.scale[i] * (s.scale[i] * h.reduced.weight)
+        if not diagonal + h.perturbation[i] + shift > 0:
             return False
-    if not may_factorize(e):
+    if not spend(h.budget):
         return False
-    if e.triangle == FACTORIZED:
-        e.triangle = UNTRIED
-    load_hessian(e, e.R, 1)
-    for a in range(e.k):
-        i = e.slots[a]
-        e.R[a * e.ld + a] += (0 if e.M.kind == DENSE else shift) - e.blur[i]
-        for b in range(a, e.k if e.M.kind == DENSE else 0):
-            e.R[a * e.ld + b] += shift * e.N[i * e.n + e.slots[b]]
-    if not small_cholesky(e.R, e.k, e.ld):
+    if h.unshifted == FACTORIZED:
+        h.unshifted = UNTRIED
+    load_hessian(h, h.R, UPPER_BLOCKS)
+    for a in range(s.k):
+        i = s.slots[a]
+        h.R[a * s.ld + a] += (0 if s.M.kind == DENSE else shift) - h.rounding_bound[i]
+        for b in range(a, s.k if s.M.kind == DENSE else 0):
+            h.R[a * s.ld + b] += shift * s.N[i * s.n + s.slots[b]]
+    if not small_cholesky(h.R, s.k, s.ld):
         return False
-    e.definite = min(e.definite, shift)
+    h.definite = min(h.definite, shift)
     return True
 
 
-cdef bint is_convex(Engine* e) noexcept nogil:
-    """Whether the factors of H itself are in hand."""
-    if e.triangle == UNTRIED and e.factorizations != e.budget:
-        e.triangle = FACTORIZED if factor_hessian(e, NEGLIGIBLE) else INDEFINITE
-    return e.triangle == FACTORIZED
+cdef bint factor_unshifted(DenseHessian* h) noexcept nogil:
+    """Make R the factor of H itself, unless it is already. False if H is not convex."""
+    if h.unshifted == UNTRIED and not is_spent(h.budget):
+        h.unshifted = FACTORIZED if factor_hessian(h, NEGLIGIBLE) else FAILED
+    return h.unshifted == FACTORIZED
 
 
-cdef bint reduce_hessian(Engine* e) noexcept nogil:
-    cdef int k = <int>e.k, ld = <int>e.ld
-    cdef double* T = e.reflectors
-    load_hessian(e, T, 0 if e.M.kind == DENSE else -1)
-    if e.M.kind == DENSE:
-        blas.dtrsm(b"L", b"L", b"N", b"N", &k, &k, &ONE, e.M_factor, &ld, T, &ld)
-        blas.dtrsm(b"R", b"L", b"T", b"N", &k, &k, &ONE, e.M_factor, &ld, T, &ld)
-    tridiagonalize(T, e.k, e.ld, e.diagonal, e.off, e.tau, e.work)
-    e.off[e.k - 1] = 0
-    return isfinite(simd_dot(e.diagonal, e.diagonal, e.k) + simd_dot(e.off, e.off, e.k))
+cdef inline void solve_cholesky(const DenseHessian* h, double* v) noexcept nogil:
+    solve_lower(h.R, h.space.k, h.space.ld, v)
+    solve_upper(h.R, h.space.k, h.space.ld, v)
 
 
-cdef void to_tridiagonal(Engine* e, double* v) noexcept nogil:
+cdef bint reduce_hessian(DenseHessian* h) noexcept nogil:
+    """T = P'U'^-1 H U^-1 P, with U'U the restricted M and P a product of reflectors."""
+    cdef const NullSpace* s = h.space
+    cdef const Tridiagonal* T = &h.reduced.T
+    cdef blas_int k = <blas_int>s.k, ld = <blas_int>s.ld
+    load_hessian(h, h.reflectors, ALL_BLOCKS if s.M.kind == DENSE else LOWER_BLOCKS)
+    if s.M.kind == DENSE:
+        blas.dtrsm(b"L", b"L", b"N", b"N", &k, &k, &ONE, s.M_factor, &ld, h.reflectors, &ld)
+        blas.dtrsm(b"R", b"L", b"T", b"N", &k, &k, &ONE, s.M_factor, &ld, h.reflectors, &ld)
+    tridiagonalize(h.reflectors, k, ld, T.diagonal, T.off, h.tau, h.work)
+    T.off[k - 1] = 0
+    return isfinite(simd_dot(T.diagonal, T.diagonal, k) + simd_dot(T.off, T.off, k))
+
+
+cdef void to_tridiagonal(const DenseHessian* h, double* v) noexcept nogil:
+    """Take a gradient from the restricted space to the reduced one."""
+    cdef const NullSpace* s = h.space
     cdef Py_ssize_t i
-    if e.M.kind == DENSE:
-        solve_lower(e.M_factor, e.k, e.ld, v)
-    for i in range(e.k - 1, 1, -1):
-        reflect(v, e.tau[i], e.reflectors + i * e.ld, i)
+    if s.M.kind == DENSE:
+        solve_lower(s.M_factor, s.k, s.ld, v)
+    for i in range(s.k - 1, 1, -1):
+        reflect(v, h.tau[i], h.reflectors + i * s.ld, i)
 
 
-cdef void from_tridiagonal(Engine* e, double* v) noexcept nogil:
+cdef void from_tridiagonal(const DenseHessian* h, double* v) noexcept nogil:
+    """Take a point from the reduced space to the restricted one."""
+    cdef const NullSpace* s = h.space
     cdef Py_ssize_t i
-    for i in range(2, e.k):
-        reflect(v, e.tau[i], e.reflectors + i * e.ld, i)
-    if e.M.kind == DENSE:
-        solve_upper(e.M_factor, e.k, e.ld, v)
+    for i in range(2, s.k):
+        reflect(v, h.tau[i], h.reflectors + i * s.ld, i)
+    if s.M.kind == DENSE:
+        solve_upper(s.M_factor, s.k, s.ld, v)
 
 
-cdef void restrict_gradient(Engine* e, const double* c) noexcept nogil:
-    """Into e.g. If c lies in the row space of A to rounding, that is zero."""
-    cdef Py_ssize_t i
-    restrict(e, c, e.g)
-    if not e.basis.rank:
-        return
-    for i in range(e.n):
-        e.spare[i] = fabs(c[i]) * e.scale[i]
-    spread_sizes(&e.basis, e.spare)
-    for i in range(e.k):
-        if fabs(e.g[i]) > rounding / 2 * e.spare[e.slots[i]]:
-            return
-    memset(e.g, 0, e.k * sizeof(double))
-
-
-cdef inline double reduction_error(const Engine* e) noexcept nogil:
-    """A generous bound on how far the reduction can move an eigenvalue, if M is diagonal."""
-    return DBL_EPSILON * (8 + e.n) * (1 + e.basis.rank) * e.size
-
-
-cdef bint certify(Engine* e, double multiplier, double slack) noexcept nogil:
-    """Whether H + (multiplier + slack) M is proved semidefinite."""
-    cdef double reach = multiplier + slack + 4 * NEGLIGIBLE
-    if e.definite <= reach:
+cdef bint certify_convex(DenseHessian* h) noexcept nogil:
+    """Whether the negative curvature of T is only rounding, so that H may be taken as convex."""
+    cdef const ReducedMatrix* r = h.reduced
+    if r.pole_upper > r.error + 4 * NEGLIGIBLE:
+        return False
+    if r.pole_upper <= max(4 * NEGLIGIBLE, 2 * max_abs(h.rounding_bound, h.space.n)):
         return True
-    if e.M.kind != DENSE and factor_tridiagonal(e, reach - reduction_error(e)):
+    return factor_unshifted(h)
+
+
+cdef bint certify_semidefinite(DenseHessian* h, double shift, double slack) noexcept nogil:
+    """Try to prove that H + (shift + slack) M is semidefinite, by the cheapest means first."""
+    cdef const ReducedMatrix* r = h.reduced
+    cdef double highest = shift + slack + 4 * NEGLIGIBLE
+    if h.definite <= highest:
         return True
-    # A lower shift serves later solves too.
-    if e.clear + 2 * slack < multiplier and factor_hessian(e, (15 * e.clear + multiplier) / 16):
+    if h.space.M.kind != DENSE and factor_tridiagonal(&r.T, highest - r.error):
         return True
-    return factor_hessian(e, multiplier + 0.75 * slack + NEGLIGIBLE)
+    # A proof just above the pole also serves later solves with smaller multipliers.
+    if r.pole_upper + 2 * slack < shift and factor_hessian(h, (15 * r.pole_upper + shift) / 16):
+        return True
+    return factor_hessian(h, shift + 0.75 * slack + NEGLIGIBLE)

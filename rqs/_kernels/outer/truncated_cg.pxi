@@ -2,8 +2,10 @@
 #
 # They lower q(u) = g'u + u'DHDu/2 within ||u|| <= radius, or q(u) + (sigma/p) ||u||^p. The
 # diagonal D turns a diagonal metric into the identity, and its zeros hold variables in place.
+#
+# Uses: base/parallel, base/vectors, base/simd, base/callbacks, sparse/matrix
 
-cdef struct Descent:
+cdef struct CGJob:
     const Rows* H  # multiplied here, while its rows are in cache; NULL if w holds the product
     const double* D
     double* u
@@ -13,11 +15,11 @@ cdef struct Descent:
     double* w  # DHDd
     double alpha
     double beta
-    double unit
+    double unit  # that first norm
 
 
-cdef inline double quick_row(const Rows* S, Py_ssize_t i, const double* x) noexcept nogil:
-    """Row i of Sx for a sparse S, with no care for the last digits, which CG does not need."""
+cdef inline double uncompensated_row(const Rows* S, Py_ssize_t i, const double* x) noexcept nogil:
+    """Row i of Sx for a sparse S, without the compensated sums that CG does not need."""
     cdef Py_ssize_t k = S.ptr[i], last = S.ptr[i + 1] - 1
     cdef const double* val = S.val
     cdef const int* col = S.col
@@ -32,7 +34,7 @@ cdef inline double quick_row(const Rows* S, Py_ssize_t i, const double* x) noexc
 
 
 cdef void direction_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Descent* p = <const Descent*>job
+    cdef const CGJob* p = <const CGJob*>job
     cdef double beta = p.beta
     cdef Py_ssize_t i
     for i in range(lo, hi):
@@ -44,11 +46,11 @@ cdef void direction_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) n
 
 
 cdef void curvature_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Descent* p = <const Descent*>job
+    cdef const CGJob* p = <const CGJob*>job
     cdef Py_ssize_t i
     if p.H:
         for i in range(lo, hi):
-            p.w[i] = quick_row(p.H, i, p.Dd)
+            p.w[i] = uncompensated_row(p.H, i, p.Dd)
     if p.D:
         for i in range(lo, hi):
             p.w[i] *= p.D[i]
@@ -56,7 +58,7 @@ cdef void curvature_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) n
 
 
 cdef void advance_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Descent* p = <const Descent*>job
+    cdef const CGJob* p = <const CGJob*>job
     simd_axpy(p.u + lo, p.alpha * p.unit, p.d + lo, hi - lo)
     simd_axpy(p.r + lo, p.alpha, p.w + lo, hi - lo)
     out.sum[0] = simd_dot(p.r + lo, p.r + lo, hi - lo)
@@ -68,14 +70,14 @@ cdef void multiply_twice(const Rows* J, const double* x, double* y) noexcept nog
     cdef double total
     memset(y, 0, J.width * sizeof(double))
     for i in range(J.count):
-        total = quick_row(J, i, x)
+        total = uncompensated_row(J, i, x)
         for k in range(J.ptr[i], J.ptr[i + 1]):
             y[J.col[k]] += total * J.val[k]
 
 
 cdef struct Ray:
-    # At a distance t from u, q has changed by -fall t + curvature t^2 / 2.
-    double fall
+    # At a distance t from u, q has changed by -descent t + curvature t^2 / 2.
+    double descent
     double curvature
     double square  # u'u
     double along  # u's component in the ray's direction
@@ -86,7 +88,7 @@ cdef inline double norm_on(const Ray* ray, double t) noexcept nogil:
 
 
 cdef inline double change_on(const Ray* ray, double t) noexcept nogil:
-    return t * (ray.curvature * t / 2 - ray.fall)
+    return t * (ray.curvature * t / 2 - ray.descent)
 
 
 cdef double distance_to_sphere(const Ray* ray, double radius) noexcept nogil:
@@ -100,7 +102,7 @@ cdef double regularized_distance(const Ray* ray, double p, double sigma, double 
     cdef double t, lo = DBL_MIN
     for _ in range(24):
         t = sqrt(lo) * sqrt(hi)
-        if ray.curvature * t + sigma * pow(norm_on(ray, t), p - 2) * (ray.along + t) < ray.fall:
+        if ray.curvature * t + sigma * pow(norm_on(ray, t), p - 2) * (ray.along + t) < ray.descent:
             lo = t
         else:
             hi = t
@@ -131,8 +133,9 @@ def truncated_descent(
     cdef Py_ssize_t k = 0, n = u.shape[0], work = 2 * n
     cdef const Rows* S = rows_of(operator if isinstance(operator, Matrix) else None)
     cdef double[::1] scratch = zeros((3 if D is None else 4) * n)
-    cdef Descent job = Descent(NULL, NULL, &u[0], &scratch[0], &scratch[n], &scratch[n],
-                               &scratch[2 * n], 0, 0, 0)
+    cdef CGJob job = CGJob(
+        NULL, NULL, &u[0], &scratch[0], &scratch[n], &scratch[n], &scratch[2 * n], 0, 0, 0
+    )
     cdef double change = 0, rr = 1, dd = 0, length, wanted, t
     cdef bint cut = False
     cdef Ray ray
@@ -158,30 +161,13 @@ def truncated_descent(
             elif not job.H:
                 multiply(S, job.Dd, job.w)
             ray.curvature = run(curvature_task, &job, n, work).sum[0] / dd
-            ray.fall = job.unit * rr / length
-            wanted = ray.fall / ray.curvature if ray.curvature > 0 else INFINITY
+            ray.descent = job.unit * rr / length
+            wanted = ray.descent / ray.curvature if ray.curvature > 0 else INFINITY
             t = allowed_distance(&ray, wanted, radius, p, sigma)
             cut, job.alpha = t < wanted, t / length / job.unit
             change += change_on(&ray, t)
             ray.square += t * (2 * ray.along + t)
             job.beta = run(advance_task, &job, n, work).sum[0] / rr
             rr *= job.beta
-            if k % (1 + SIGNAL_WORK // work) == 0:
-                with gil:
-                    PyErr_CheckSignals()
+            check_signals(k, work)
     return change, k, cut, (cut or rr <= tol * tol) and isfinite(change)
-
-
-def is_dominant(Matrix H):
-    """Whether each diagonal entry is at least the sum of the other magnitudes in its row."""
-    cdef Py_ssize_t i, k
-    cdef double margin
-    cdef Row row
-    for i in range(H.rows.count):
-        read_row(&H.rows, i, &row)
-        margin = 0
-        for k in range(row.length):
-            margin += row.val[k] if row.col[k] == i else -fabs(row.val[k])
-        if not margin >= 0:
-            return False
-    return True

@@ -1,33 +1,36 @@
 # The true residual r = (H + shift M)x + A'y + c, measured against the size of its terms,
 # s = |H||x| + |shift| |M||x| + |A'||y| + |c|. Rounding alone leaves |r| at about eps s.
+#
+# Uses: base/parallel, base/vectors, base/simd, base/arrays, sparse/matrix
 
 cdef double rounding = 16 * DBL_EPSILON
 ROUNDING = rounding
 
-cdef struct Terms:
+cdef struct ResidualJob:
     const Rows* H
     const Rows* M
     const Rows* At
     const double* x
     const double* y
     const double* c
-    # Without H: its product, and that product's size and H's diagonal if more than H_norm is known.
-    const double* Hx
-    const double* Hx_size
-    const double* H_diagonal
+    const double* Hx  # given in place of H
+    const double* Hx_size  # |H||x| then, if known; else H_norm stands for |H|
+    const double* H_diagonal  # likewise
     double H_norm
-    const double* Mx  # if given, M only stands in for the size of an operator
-    const double* lift
-    double* r  # receives r: with `lift`, that of the lifted matrix; without, its significant part
+    const double* Mx  # given if M is an operator; the matrix M then only estimates its size
+    const double* perturbation
+    # Receives r, unless NULL. With `perturbation`, r is that of the perturbed matrix. Without, the
+    # entries of r that are only rounding are written as 0.
+    double* r
     double shift
-    # Sums are taken in these units, so that their squares neither overflow nor vanish.
+    # ResidualSums are taken in these units, so that their squares neither overflow nor vanish.
     double x_unit
     double r_unit
     double K_unit
 
 
 cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef Terms p = (<Terms*>job)[0]
+    cdef ResidualJob p = (<ResidualJob*>job)[0]
     cdef Totals t = out[0]
     cdef Py_ssize_t i
     cdef double h, c, r, size, part, x, beyond, diagonal
@@ -47,12 +50,13 @@ cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
         if p.At:
             r += row_product(p.At, i, p.y, &part)
             size += part
-        if p.lift:
-            r += p.lift[i] * p.x[i]
+        if p.perturbation:
+            r += p.perturbation[i] * p.x[i]
         if p.r:
             # A correction for mere rounding errors would be amplified near a pole.
-            p.r[i] = r if p.lift or fabs(r) > rounding / 2 * size else 0
+            p.r[i] = r if p.perturbation or fabs(r) > rounding / 2 * size else 0
         x, r, size = p.x[i] * per_x, r * per_r, size * per_r
+        # `sum_residual` gives these sums their names.
         t.sum[0] += x * (h * per_r)
         t.sum[1] += x * (c * per_r)
         t.sum[2] += fabs(x) * size
@@ -73,9 +77,9 @@ cdef void residual_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) no
     out[0] = t
 
 
-cdef struct Sums:
+cdef struct ResidualSums:
     # With t = max(|r| - 16 eps s, 0), and d the diagonal of |H| + shift M:
-    double relative  # |r| / |s| in the 2-norm; the rest is in units of x_unit * r_unit
+    double relative  # |r| / |s| in the 2-norm; the next five are in units of x_unit * r_unit
     double xHx
     double cx
     double size  # |x|'s
@@ -86,7 +90,7 @@ cdef struct Sums:
     double r_unit
 
 
-cdef Sums sum_residual(Terms* job, double K_norm) noexcept nogil:
+cdef ResidualSums sum_residual(ResidualJob* job, double K_norm) noexcept nogil:
     cdef Py_ssize_t n = job.M.count
     job.x_unit = max(max_abs(job.x, n), DBL_MIN)
     job.r_unit = max(K_norm * job.x_unit + max_abs(job.c if job.c else job.Hx_size, n), DBL_MIN)
@@ -95,36 +99,38 @@ cdef Sums sum_residual(Terms* job, double K_norm) noexcept nogil:
     cdef double relative = 0 if t.sum[3] == 0 else sqrt(t.sum[3] / t.sum[4])
     if not (isfinite(relative) and isfinite(job.r_unit) and isfinite(job.x_unit)):
         relative = INFINITY
-    return Sums(
+    return ResidualSums(
         relative, t.sum[0], t.sum[1], t.sum[2], t.sum[5], t.sum[6], t.sum[7], job.x_unit, job.r_unit
     )
 
 
-def backward_error(Matrix H, Matrix M, Matrix At, double shift, double K_norm, x, y, c, lift, out):
+def backward_error(
+    Matrix H, Matrix M, Matrix At, double shift, double K_norm, x, y, c, perturbation, out
+):
     """|r| / |s| for a linear solve, the largest entry of x, and the scale of s."""
-    cdef Terms job
-    cdef Sums sums
+    cdef ResidualJob job
+    cdef ResidualSums sums
     memset(&job, 0, sizeof(job))
     job.H, job.M, job.At, job.shift = &H.rows, &M.rows, rows_of(At), shift
     job.x, job.y, job.c = data_of(x), data_of(y), data_of(c)
-    job.lift, job.r = data_of(lift), data_of(out)
+    job.perturbation, job.r = data_of(perturbation), data_of(out)
     with nogil:
         sums = sum_residual(&job, K_norm)
     return sums.relative, sums.x_unit, sums.r_unit
 
 
-cdef struct Misfit:
+cdef struct FitSums:
     # With u = Jx:
     double uu
     double ru
     double square  # |u + r|^2
 
 
-cdef Misfit fit_gradient(
+cdef FitSums least_squares_gradient(
     const Rows* J, const double* x, const double* r, double* gradient, double* size
 ) noexcept nogil:
-    """J'(Jx + r), and |J'|(|J||x| + |r|). Forming J'J or J'r first would lose a near fit."""
-    cdef Misfit sums = Misfit(0, 0, 0)
+    """J'(Jx + r), and |J'|(|J||x| + |r|). With J'J, a small Jx + r would lose its digits."""
+    cdef FitSums sums = FitSums(0, 0, 0)
     cdef Py_ssize_t i, k
     cdef double u, e, terms
     memset(gradient, 0, J.width * sizeof(double))

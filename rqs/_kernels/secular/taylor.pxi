@@ -1,7 +1,9 @@
 # The secular equation ||x(lambda)|| = target(lambda), and the roots of its Taylor approximants
 # (Gould, Robinson and Thorne, Math. Prog. Comp. 2, 2010).
+#
+# Uses: secular/target
 
-cdef inline double midpoint(double lo, double hi) noexcept nogil:
+cdef inline double geometric_mean(double lo, double hi) noexcept nogil:
     return sqrt(max(lo, DBL_MIN)) * sqrt(min(hi, DBL_MAX))
 
 
@@ -29,8 +31,8 @@ cdef Approximant approximant(
     return t
 
 
-cdef double misfit(
-    const Approximant* t, const Goal* goal, double point, double* slope
+cdef double log_mismatch(
+    const Approximant* t, const TargetNorm* target, double point, double* slope
 ) noexcept nogil:
     """log(approximant / target) at a multiplier, with its derivative in log(multiplier)."""
     cdef double s = t.rate * (point - t.shift)
@@ -39,22 +41,22 @@ cdef double misfit(
     if not 0 < value < INFINITY:
         return copysign(INFINITY, -s)
     slope[0] = (t.a1 + s * (2 * t.a2 + 3 * s * t.a3)) / (t.beta * value)
-    if goal.offset:
+    if target.offset:
         value = t.norm * pow(value, 1 / t.beta)
-        slope[0] *= (value / with_offset(goal, value)) ** 2
-    slope[0] = slope[0] * t.rate * point - goal.power
-    if goal.offset:
-        return goal_excess(goal, value, point)
-    return goal_excess(goal, t.norm, point) + log(value) / t.beta
+        slope[0] *= (value / with_offset(target, value)) ** 2
+    slope[0] = slope[0] * t.rate * point - target.power
+    if target.offset:
+        return target_excess(target, value, point)
+    return target_excess(target, t.norm, point) + log(value) / t.beta
 
 
-cdef double approximant_root(Approximant t, const Goal* goal) noexcept nogil:
+cdef double approximant_root(Approximant t, const TargetNorm* target) noexcept nogil:
     """Newton's method in log(lambda) within a bracket: lambda may be of any size."""
     cdef double slope, value, new, lo = 0, hi = INFINITY, point = t.shift
-    if goal.radius and misfit(&t, goal, 0, &slope) <= 0:
+    if target.radius and log_mismatch(&t, target, 0, &slope) <= 0:
         return 0
     for _ in range(200):
-        value = misfit(&t, goal, point, &slope)
+        value = log_mismatch(&t, target, point, &slope)
         if value > 0:
             lo = point
         else:
@@ -63,7 +65,7 @@ cdef double approximant_root(Approximant t, const Goal* goal) noexcept nogil:
         if fabs(new - point) <= DBL_EPSILON * point and point > 0:
             return new
         if not lo < new < hi:
-            new = midpoint(lo, hi)
+            new = geometric_mean(lo, hi)
             if not lo < new < hi:
                 break
         point = new
@@ -79,18 +81,18 @@ def taylor_root(
     rate = m_1, q2 = m_2 / m_1^2 and q3 = m_3 / m_1^3. Each power of the norm used here has
     Taylor approximants that underestimate the norm on the side where the root lies.
     """
-    cdef const Goal* goal = &target.goal
-    cdef double best
+    cdef Approximant t
+    cdef double best, excess
     with nogil:
-        best = approximant_root(approximant(shift, norm, rate, q2, q3, -1, 1), goal)
-        if target.excess(norm, shift) < 0 and degree >= 2:
-            best = max(
-                best, approximant_root(approximant(shift, norm, rate, q2, q3, -2.0 / 3, 2), goal)
-            )
+        excess = target.excess(norm, shift)
+        best = approximant_root(approximant(shift, norm, rate, q2, q3, -1, 1), &target.data)
+        if degree >= 2 and excess < 0:
+            t = approximant(shift, norm, rate, q2, q3, -2.0 / 3, 2)
+            best = max(best, approximant_root(t, &target.data))
         if degree >= 3:
-            best = max(best, approximant_root(approximant(shift, norm, rate, q2, q3, 2, 3), goal))
-        if degree >= 3 and target.excess(norm, shift) > 0:
-            best = max(
-                best, approximant_root(approximant(shift, norm, rate, q2, q3, -0.4, 3), goal)
-            )
+            t = approximant(shift, norm, rate, q2, q3, 2, 3)
+            best = max(best, approximant_root(t, &target.data))
+        if degree >= 3 and excess > 0:
+            t = approximant(shift, norm, rate, q2, q3, -0.4, 3)
+            best = max(best, approximant_root(t, &target.data))
     return best

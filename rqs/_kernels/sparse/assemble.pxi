@@ -1,15 +1,17 @@
-# The lower triangle, by columns, of
+# The matrix that a linear solver factorizes: the lower triangle, by columns, of
 #
-#     [ (H + shift M + diag(lift)) * weight   A' ]
-#     [  A                          -diag(corner) ]
+#     [ (H + shift M + diag(perturbation)) * weight    A'            ]
+#     [  A                                             -diag(corner) ]
 #
 # Column j holds the rest of row j of H and M, then row j of A'. Every diagonal entry is stored.
+#
+# Uses: base/parallel, base/vectors, base/arrays, sparse/matrix
 
-cdef struct Assembly:
+cdef struct AssemblyJob:
     const Rows* H
     const Rows* M
     const Rows* At
-    const double* lift
+    const double* perturbation
     const double* corner
     double shift
     double weight
@@ -22,8 +24,8 @@ cdef struct Assembly:
 
 
 cdef void count_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef Assembly* p = <Assembly*>job
-    cdef Union u
+    cdef AssemblyJob* p = <AssemblyJob*>job
+    cdef RowUnion u
     cdef Py_ssize_t j
     cdef int count
     for j in range(lo, hi):
@@ -39,8 +41,8 @@ cdef inline int place_in(const Rows* S, const Row* row, Py_ssize_t k) noexcept n
 
 
 cdef void map_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef Assembly* p = <Assembly*>job
-    cdef Union u
+    cdef AssemblyJob* p = <AssemblyJob*>job
+    cdef RowUnion u
     cdef Py_ssize_t j, k, a, b, q
     for j in range(lo, hi):
         k = p.ptr[j]
@@ -58,7 +60,7 @@ cdef void map_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcep
 
 
 cdef void fill_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef Assembly* p = <Assembly*>job
+    cdef AssemblyJob* p = <AssemblyJob*>job
     cdef const double* H = &ONE if p.H.kind == IDENTITY else p.H.val
     cdef const double* M = &ONE if p.M.kind == IDENTITY else p.M.val
     cdef Py_ssize_t j, k, border
@@ -70,14 +72,14 @@ cdef void fill_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexce
             if p.M_place[k] >= 0:
                 value += p.shift * M[p.M_place[k]]
             if k == p.ptr[j]:
-                value += p.lift[j]
+                value += p.perturbation[j]
             p.out[k] = value * p.weight
         if border:
             memcpy(p.out + p.ptr[j + 1] - border, p.At.val + p.At.ptr[j], border * sizeof(double))
 
 
 cdef void dense_fill_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef Assembly* p = <Assembly*>job
+    cdef AssemblyJob* p = <AssemblyJob*>job
     cdef Py_ssize_t j, k
     cdef double* column
     cdef Row row
@@ -93,7 +95,7 @@ cdef void dense_fill_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) 
         read_row(p.M, j, &row)
         for k in range(position(row.col, row.length, j), row.length):
             column[row.col[k]] += p.shift * row.val[k] * p.weight
-        column[j] += p.lift[j] * p.weight
+        column[j] += p.perturbation[j] * p.weight
         if p.At:
             read_row(p.At, j, &row)
             for k in range(row.length):
@@ -103,17 +105,18 @@ cdef void dense_fill_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) 
 cdef class Shifted:
     """The matrix above at one shift. M must store its whole diagonal."""
 
-    cdef Assembly job
+    cdef AssemblyJob job
     cdef readonly Matrix H, M, At
-    cdef object lift, corner
+    cdef object perturbation, corner
 
     def __init__(
-        self, Matrix H, Matrix M, Matrix At, const double[::1] lift, shift, weight, corner=None
+        self, Matrix H, Matrix M, Matrix At, const double[::1] perturbation, shift, weight,
+        corner=None,
     ):
         self.corner, self.job.corner = corner, data_of(corner)
-        self.H, self.M, self.At, self.lift = H, M, At, lift.base
-        self.job.H, self.job.M, self.job.At, self.job.lift = &H.rows, &M.rows, rows_of(At), &lift[0]
-        self.job.shift, self.job.weight = shift, weight
+        self.H, self.M, self.At, self.perturbation = H, M, At, perturbation.base
+        self.job.H, self.job.M, self.job.At = &H.rows, &M.rows, rows_of(At)
+        self.job.perturbation, self.job.shift, self.job.weight = &perturbation[0], shift, weight
         self.job.size = H.rows.count + (0 if At is None else At.rows.width)
 
     @property
@@ -122,7 +125,7 @@ cdef class Shifted:
 
     def to_dense(self, double[::1] out):
         """Write the lower triangle into a Fortran array, given flat."""
-        cdef Assembly job = self.job
+        cdef AssemblyJob job = self.job
         job.out = &out[0]
         with nogil:
             run(dense_fill_task, &job, job.size, job.size * job.size // 2)
@@ -135,7 +138,7 @@ cdef class Layout:
     cdef int[::1] ptr, H_place, M_place
 
     def __init__(self, Shifted K):
-        cdef Assembly job = K.job
+        cdef AssemblyJob job = K.job
         cdef Py_ssize_t j, n = job.H.count
         cdef int64_t total = 0
         self.ptr = self.indptr = zeros(job.size + 1, np.intc)
@@ -157,7 +160,7 @@ cdef class Layout:
 
     def fill(self, Shifted K):
         """The values of a matrix with this pattern."""
-        cdef Assembly job = K.job
+        cdef AssemblyJob job = K.job
         cdef Py_ssize_t total = self.H_place.shape[0]
         result = empty(total)
         result[self.ptr[job.H.count]:] = 0 if K.corner is None else -K.corner

@@ -1,4 +1,6 @@
 # From the user's storage to sorted rows. Nothing here trusts an index that it has not checked.
+#
+# Uses: base/parallel, base/simd, sparse/matrix
 
 ctypedef fused index_t:
     int
@@ -76,7 +78,7 @@ def compress(
 
 
 def transpose(Matrix S):
-    """Of a sparse matrix."""
+    """The transpose of a sparse matrix, with sorted rows."""
     cdef const Rows* s = &S.rows
     cdef Py_ssize_t i, k
     indptr, indices, data = zeros(s.width + 2, np.intc), empty(s.entries, np.intc), empty(s.entries)
@@ -103,7 +105,10 @@ def transpose(Matrix S):
 
 
 def unit_rows(Matrix S):
-    """Two factors of each row's length, whose product could overflow, and the scaled rows."""
+    """Each row's largest magnitude, its length divided by that, and the rows scaled to length 1.
+
+    The length is left as two factors because it could overflow.
+    """
     cdef const Rows* s = &S.rows
     cdef Py_ssize_t i, k
     peaks, lengths, data = empty(s.count), empty(s.count), empty(s.entries)
@@ -144,7 +149,11 @@ def is_sorted(Matrix S):
 
 
 cdef bint mirrors_itself(const Rows* S, int* cursor) noexcept nogil:
-    """Going down the rows meets the left part of each row in order, so no search is needed."""
+    """Whether S = S'. `cursor` starts as a copy of the row pointers.
+
+    Going down the rows, the mirror image of each entry right of the diagonal must be the first
+    unmatched entry of its own row, so no search is needed.
+    """
     cdef Py_ssize_t i, j, k, place
     for i in range(S.count):
         for k in range(cursor[i], S.ptr[i + 1]):
@@ -183,7 +192,7 @@ def unpack_lower(Py_ssize_t n, const double[::1] packed):
 
 
 def same_pattern(Matrix S, Matrix T):
-    """Either may be None."""
+    """Whether two matrices, of which either may be None, store the same entries."""
     if S is None or T is None or S is T:
         return S is T
     cdef const Rows* a = &S.rows

@@ -1,4 +1,8 @@
-# Checked copies of dense arrays, at a cost that matters beside a solve of order 4.
+# Checked copies of the caller's dense arrays, and changes of storage. The copies are the fast path
+# for C-ordered arrays of doubles, since NumPy's checks would cost more than a solve of order 4.
+#
+# Uses: base/vectors, base/simd, base/arrays, sparse/tuning, sparse/matrix
+
 
 cpdef enum Symmetry:
     FINE
@@ -7,10 +11,7 @@ cpdef enum Symmetry:
     ONLY_LOWER
     ONLY_UPPER
 
-cdef enum:
-    TILE = 16
-
-# Relative; finite differences in single precision stay below it.
+# Asymmetry relative to the largest entry. Finite differences in single precision stay below it.
 cdef double far_from_symmetric = 1e-4
 FAR_FROM_SYMMETRIC = far_from_symmetric
 
@@ -30,7 +31,7 @@ cdef bint equals_transpose(const double* S, Py_ssize_t n) noexcept nogil:
 cdef Symmetry copy_symmetric(
     const double* S, double* out, Py_ssize_t n, int triangle
 ) noexcept nogil:
-    """`triangle` is -1 to read only the lower one, 1 for the upper, or 0."""
+    """Copy the symmetric part of S, or mirror its lower (`triangle` = -1) or upper (1) triangle."""
     cdef Py_ssize_t i, j
     cdef double lower, upper, most_lower = 0, most_upper = 0, gap = 0
     memcpy(out, S, n * n * sizeof(double))
@@ -51,6 +52,7 @@ cdef Symmetry copy_symmetric(
 
 
 cdef bint is_only_diagonal(const double* S, Py_ssize_t n) noexcept nogil:
+    """Whether a symmetric array is diagonal."""
     cdef Py_ssize_t i
     cdef double size
     for i in range(1, n):
@@ -67,7 +69,7 @@ cdef inline void take_diagonal(const double* S, Py_ssize_t n, double* out) noexc
 
 
 def plain_vector(data, Py_ssize_t n):
-    """A copy, if this is a plain array of n finite numbers; else None."""
+    """A copy, if this is a contiguous ndarray of n finite doubles; else None."""
     cdef Py_ssize_t shape[2]
     cdef const double* start = array_data(data, 1, shape)
     if start != NULL and shape[0] == n and all_finite(start, n):
@@ -75,7 +77,7 @@ def plain_vector(data, Py_ssize_t n):
 
 
 def plain_matrix(data):
-    """A copy, if this is a plain, finite array of two dimensions; else None."""
+    """A copy, if this is a C-ordered ndarray of finite doubles in two dimensions; else None."""
     cdef Py_ssize_t shape[2]
     cdef const double* start = array_data(data, 2, shape)
     if start != NULL and all_finite(start, shape[0] * shape[1]):
@@ -83,7 +85,7 @@ def plain_matrix(data):
 
 
 def plain_symmetric(data, int triangle):
-    """The `Symmetry` of a plain square array, and a symmetric copy; for other data two None."""
+    """For a square, C-ordered ndarray of doubles, its `Symmetry` and a copy; else None twice."""
     cdef Py_ssize_t shape[2]
     cdef const double* start = array_data(data, 2, shape)
     cdef int symmetry

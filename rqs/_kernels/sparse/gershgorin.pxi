@@ -1,13 +1,7 @@
-# Diagonal dominance, and Gershgorin's bounds on the eigenvalues of the pencil (H, M).
-
-cdef inline double magnitude(const Row* row) noexcept nogil:
-    cdef double s0 = 0, s1 = 0
-    cdef Py_ssize_t k
-    for k in range(0, row.length - 1, 2):
-        s0 += fabs(row.val[k])
-        s1 += fabs(row.val[k + 1])
-    return s0 + s1 + (fabs(row.val[row.length - 1]) if row.length % 2 else 0)
-
+# Diagonal dominance, and Gershgorin's bounds on the eigenvalues of the pencil (H, M) (Gould,
+# Robinson and Thorne, Math. Prog. Comp. 2, 2010).
+#
+# Uses: base/parallel, sparse/matrix
 
 cdef void dominance_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef const Rows* M = <const Rows*>job
@@ -18,7 +12,7 @@ cdef void dominance_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) n
         read_row(M, i, &row)
         diagonal = diagonal_entry(M, i)
         # A margin that rounding could have made does not count.
-        total = magnitude(&row) * (1 + (row.length - 1) * DBL_EPSILON)
+        total = abs_row_sum(&row) * (1 + (row.length - 1) * DBL_EPSILON)
         least, most = min(least, diagonal), max(most, total)
         margin = min(margin, diagonal - total + diagonal)
     out.peak[0], out.peak[1], out.peak[2] = -least, -margin, most
@@ -42,7 +36,7 @@ cdef struct GershgorinJob:
 
 cdef double dominant_from(const GershgorinJob* p, Py_ssize_t i, double shift) noexcept nogil:
     """The least value from `shift` on at which row i of H + shift M is dominant."""
-    cdef Union u
+    cdef RowUnion u
     cdef double margin, slope, value, size
     # The margin is concave and piecewise linear, so Newton's method rises to its root.
     for _ in range(50):
@@ -70,7 +64,7 @@ cdef void gershgorin_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) 
     cdef Row row
     for i in range(lo, hi):
         read_row(p.H, i, &row)
-        h, m, total = diagonal_entry(p.H, i), diagonal_entry(p.M, i), magnitude(&row)
+        h, m, total = diagonal_entry(p.H, i), diagonal_entry(p.M, i), abs_row_sum(&row)
         if is_diagonal(p.M):
             if total - fabs(h) - h > definite * m:
                 definite = (total - fabs(h) - h) / m
@@ -102,43 +96,16 @@ def gershgorin(Matrix H, Matrix M):
     return t.peak[0], t.peak[1], t.peak[2], t.peak[3]
 
 
-# Each factorized diagonal entry is raised by a few rounding errors of its row, so that a matrix
-# which is semidefinite to rounding has factors, and is not mistaken for a hard case.
-cdef double lift_factor = 2 * DBL_EPSILON
-PERTURBATION = lift_factor
-
-cdef struct PerturbationJob:
-    const Rows* H
-    const double* inverse_root
-    double* out
-    double factor
-
-
-cdef void lift_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const PerturbationJob* p = <const PerturbationJob*>job
+def is_dominant(Matrix H):
+    """Whether each diagonal entry is at least the sum of the other magnitudes in its row."""
     cdef Py_ssize_t i, k
-    cdef double total, root
+    cdef double margin
     cdef Row row
-    for i in range(lo, hi):
-        read_row(p.H, i, &row)
-        total, root = 0, 1 / p.inverse_root[i]
+    for i in range(H.rows.count):
+        read_row(&H.rows, i, &row)
+        margin = 0
         for k in range(row.length):
-            total += fabs(row.val[k]) * min(root * p.inverse_root[row.col[k]], 1.0)
-        p.out[i] = p.factor * total
-
-
-def diagonal_perturbation(Matrix H, double factor):
-    """factor * sum_j |h_ij| min(1, sqrt|h_ii / h_jj|) for each row i.
-
-    With factor = eps, this diagonal is as large as the effect of rounding the entries of H,
-    and it keeps the scale of each row when H is graded.
-    """
-    result = empty(H.rows.count)
-    cdef double[::1] out = result, inverse_root = empty(H.rows.count)
-    cdef PerturbationJob job = PerturbationJob(&H.rows, &inverse_root[0], &out[0], factor)
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(H.rows.count):
-            inverse_root[i] = 1 / sqrt(max(fabs(diagonal_entry(&H.rows, i)), DBL_MIN))
-        run(lift_task, &job, H.rows.count, H.rows.entries)
-    return result
+            margin += row.val[k] if row.col[k] == i else -fabs(row.val[k])
+        if not margin >= 0:
+            return False
+    return True

@@ -1,5 +1,7 @@
 # Sparse S + B'WB with W diagonal: the normal equations, and the penalty on constraints.
 # SciPy's product drops entries that cancel, and each change of pattern would cost an analysis.
+#
+# Uses: base/arrays, sparse/matrix
 
 cdef void visit_gram(
     const Rows* S, const Rows* B, const Rows* Bt, int* mark, int* ends, int* col
@@ -57,7 +59,8 @@ def gram(Matrix pattern, Matrix S, Matrix B, Matrix Bt, const double[::1] weight
     cdef double[::1] sums = zeros(n)
     cdef int[::1] cursor = pattern.indptr[1:] - 1
     with nogil:
-        # Only the lower triangle is summed. Going up the rows meets each upper part in order.
+        # Only the lower triangle is summed. From the last row up, its mirror images fill each
+        # row's upper part from the right.
         for i in range(n - 1, -1, -1):
             read_row(&S.rows, i, &row)
             for k in range(position(row.col, row.length, i + 1)):

@@ -1,4 +1,6 @@
 # What the pattern says about the cost of a factorization.
+#
+# Uses: sparse/matrix
 
 cdef struct Graph:
     const Rows* H

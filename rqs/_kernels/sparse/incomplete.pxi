@@ -1,12 +1,14 @@
-# A proof of definiteness that costs a few products: Cholesky's method without fill.
+# A proof of definiteness that costs a few products: incomplete Cholesky factorization without fill.
+# It is the diagonal compensation of Ajiz and Jennings (Int. J. Numer. Meth. Eng. 20, 1984) with
+# the opposite sign.
 #
 # A fill f at (i, j) is split off as the semidefinite block [|f| f; f |f|], which lowers two
 # diagonal entries by |f|. If what is left has positive pivots, the matrix is definite.
+#
+# Uses: sparse/tuning, sparse/matrix
 
-cdef enum:
-    LONGEST_ROW = 100  # the work grows with its square
-
-cdef double RESERVE = 1e-9  # of the diagonal: more than rounding can take from rows of that length
+# Taken off the unit diagonal first: more than rounding can add in rows of LONGEST_ROW entries.
+cdef double RESERVE = 1e-9
 
 
 cdef bint eliminate_without_fill(const Rows* S, double* val, double* pivot) noexcept nogil:

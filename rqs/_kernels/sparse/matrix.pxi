@@ -1,29 +1,28 @@
-# One matrix type. Kernels read it row by row, so none has a dense and a sparse twin.
+# The one matrix type. Kernels read it row by row, so each serves dense and sparse matrices alike.
+#
+# Uses: base/parallel, base/vectors, base/simd, base/arrays, base/reductions, sparse/tuning
 
-cdef enum Kind:
+cdef enum Storage:
     IDENTITY
     DIAGONAL
     SPARSE
     DENSE
 
-cdef enum:
-    SHORT_ROW = 64
-
 cdef struct Rows:
-    Kind kind
-    Py_ssize_t count
+    Storage kind
+    Py_ssize_t count  # of rows
     Py_ssize_t width
     Py_ssize_t entries
-    const int* ptr
-    const int* col
+    const int* ptr  # if sparse, as in CSR
+    const int* col  # if dense, 0 to width - 1 for every row
     const double* val
-    bint symmetric  # and dense
+    bint symmetric  # whether it is dense and known to be symmetric
 
 cdef struct Row:
     Py_ssize_t length
     const int* col  # ascending
     const double* val
-    int own
+    int own  # the one column of a diagonal matrix's row, to which `col` points
 
 
 cdef inline bint is_diagonal(const Rows* S) noexcept nogil:
@@ -55,6 +54,15 @@ cdef inline Py_ssize_t position(const int* col, Py_ssize_t length, Py_ssize_t j)
     return lo
 
 
+cdef inline double abs_row_sum(const Row* row) noexcept nogil:
+    cdef double s0 = 0, s1 = 0
+    cdef Py_ssize_t k
+    for k in range(0, row.length - 1, 2):
+        s0 += fabs(row.val[k])
+        s1 += fabs(row.val[k + 1])
+    return s0 + s1 + (fabs(row.val[row.length - 1]) if row.length % 2 else 0)
+
+
 cdef inline double diagonal_entry(const Rows* S, Py_ssize_t i) noexcept nogil:
     if S.kind != SPARSE:
         return 1 if S.kind == IDENTITY else S.val[i if S.kind == DIAGONAL else i * S.width + i]
@@ -63,7 +71,7 @@ cdef inline double diagonal_entry(const Rows* S, Py_ssize_t i) noexcept nogil:
 
 
 cdef double long_product(const Row* row, bint full, const double* x, double* size) noexcept nogil:
-    """Summed in compensated pieces, so that the error does not grow with the length."""
+    """`row_product` by Kahan's summation of pieces, whose error does not grow with the length."""
     cdef double total = 0, lost = 0, piece, term, magnitude = 0
     cdef Py_ssize_t k, stop, start = 0
     while start < row.length:
@@ -133,23 +141,23 @@ cdef inline void multiply_rows(
             y[i] = total
 
 
-cdef struct Product:
+cdef struct ProductJob:
     const Rows* S
     const double* x
     double* y
 
 
 cdef void multiply_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef Product* p = <Product*>job
+    cdef ProductJob* p = <ProductJob*>job
     multiply_rows(p.S, p.x, p.y, lo, hi)
 
 
 cdef void multiply(const Rows* S, const double* x, double* y) noexcept nogil:
     """y = Sx."""
-    cdef Product job = Product(S, x, y)
-    cdef int n = <int>S.count, step = 1
+    cdef ProductJob job = ProductJob(S, x, y)
+    cdef blas_int n = <blas_int>S.count, step = 1
     cdef double zero = 0
-    if S.symmetric and n > 512:
+    if S.symmetric and n > SYMV_ORDER:
         blas.dsymv(b"L", &n, &ONE, <double*>S.val, &n, <double*>x, &step, &zero, y, &step)
     else:
         run(multiply_task, &job, S.count, S.entries)
@@ -167,7 +175,7 @@ cdef const int[::1] columns_view = COLUMNS
 
 
 cdef inline Rows dense_rows(Py_ssize_t count, Py_ssize_t width, const double* val) noexcept nogil:
-    """If wider than COLUMNS, these have no column numbers to read."""
+    """A view of dense rows. If they are wider than COLUMNS, their `col` must not be read."""
     return Rows(DENSE, count, width, count * width, NULL, &columns_view[0], val, False)
 
 
@@ -231,7 +239,7 @@ cdef class Matrix:
         return result
 
     def with_values(self, values):
-        """The same pattern."""
+        """A matrix with this pattern and other values."""
         if self.rows.kind == DENSE and not self.rows.symmetric:
             return dense_matrix(self.rows.count, self.rows.width, values)
         return Matrix(self.rows.count, self.rows.width, values, self.indices, self.indptr)
@@ -275,7 +283,7 @@ cdef class Matrix:
 
 
 cpdef Matrix dense_matrix(Py_ssize_t count, Py_ssize_t width, values):
-    """From its rows, one after the other."""
+    """A dense matrix from its rows, one after the other in a flat array."""
     cdef Matrix S = Matrix.__new__(Matrix)
     cdef const int[::1] columns
     S.rows, S.values, S.indices = dense_rows(count, width, data_of(values)), values, COLUMNS
@@ -289,19 +297,19 @@ cdef inline const Rows* rows_of(Matrix S) noexcept:
     return NULL if S is None else &S.rows
 
 
-cdef struct Union:
+cdef struct RowUnion:
     # Walks over the columns of two rows at once, in order.
     Row first
     Row second
     Py_ssize_t a
     Py_ssize_t b
     int col
-    double h
-    double m
+    double h  # the entry of the first row there, or 0
+    double m  # that of the second
 
 
 cdef inline void begin_union(
-    Union* u, const Rows* H, const Rows* M, Py_ssize_t i, Py_ssize_t start
+    RowUnion* u, const Rows* H, const Rows* M, Py_ssize_t i, Py_ssize_t start
 ) noexcept nogil:
     read_row(H, i, &u.first)
     read_row(M, i, &u.second)
@@ -309,7 +317,7 @@ cdef inline void begin_union(
     u.b = position(u.second.col, u.second.length, start) if start else 0
 
 
-cdef inline bint advance_union(Union* u) noexcept nogil:
+cdef inline bint advance_union(RowUnion* u) noexcept nogil:
     cdef int a = u.first.col[u.a] if u.a < u.first.length else INT_MAX
     cdef int b = u.second.col[u.b] if u.b < u.second.length else INT_MAX
     u.col, u.h, u.m = min(a, b), 0, 0

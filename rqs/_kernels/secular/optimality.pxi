@@ -1,4 +1,13 @@
-# The judgement of a trial point, from its true residual and nothing else. Both engines use it.
+# The first-order optimality check of a trial point, which both engines use:
+#
+#     (H + lambda M)x + A'y + c = 0,   Ax = 0,   and lambda = sigma |x|^(p - 2) or |x| <= radius.
+#
+# It reads only the true residual, never the factors that gave x. The second-order condition, that
+# H + lambda M is semidefinite, is left to the caller, who gets the tolerance for it as `slack`.
+#
+# Uses: base/parallel, base/vectors, base/arrays, base/reductions, sparse/matrix, secular/target,
+#       secular/residual
+
 
 cdef struct Operands:
     # The problem. The quadratic is given by H and c, by J and its residuals c, or by products.
@@ -11,15 +20,16 @@ cdef struct Operands:
     const double* c
     const double* H_diagonal
     const double* Mx  # the product for the next point, if M is an operator
-    Goal goal
+    TargetNorm target
     double H_norm
     double M_norm
-    double stop_hard
-    double infeasible
+    double stop_hard  # the relative tolerance on the second-order condition
+    double feasibility_tol  # on |Ax| / |x|, for rows of length 1
     double* scratch  # for 3 n numbers
 
 
 cdef struct Measure:
+    # `Point` explains these.
     double multiplier
     double norm
     double obj
@@ -49,7 +59,8 @@ cdef class Point:
         Also covers the residual entry by entry: on a graded H, the norm alone hides errors
         that move the objective.
     loose_error : float
-        The same with the first-order change of the objective, for when rounding forbids more.
+        At most `error`: the entries of the residual count only by their first-order effect on
+        the objective. It is the test of last resort, where rounding keeps `error` large.
     slack : float
         If H + (multiplier + slack) M is semidefinite, no point is lower by more than the
         tolerance and the rounding of the objective.
@@ -60,14 +71,14 @@ cdef class Point:
     cdef readonly bint feasible
 
     def rounded(self, x):
-        """With x rounded to single precision, where measuring it again would cost a product."""
+        """This point with x in single precision. Its error is bounded, to save a product."""
         cdef Point point = self.with_error(0)
         point.x = x
         point.optimality += 2.0**-24 if largest(x) < INFINITY else INFINITY
         return point
 
     def with_error(self, double error):
-        """The same point, with an error that its residual does not show."""
+        """This point, with at least the given error, which its residual does not show."""
         cdef Measure m = Measure(
             self.multiplier, self.norm, self.obj, self.fun, self.misfit, self.optimality,
             max(self.error, error), max(self.loose_error, error), self.slack, self.feasible,
@@ -84,16 +95,18 @@ cdef Point new_point(x, y, const Measure* m):
     return point
 
 
-cdef inline double in_units(double value, const Sums* sums) noexcept nogil:
+cdef inline double in_units(double value, const ResidualSums* sums) noexcept nogil:
+    """value * x_unit * r_unit."""
     return value * max(sums.x_unit, sums.r_unit) * min(sums.x_unit, sums.r_unit)
 
 
-cdef inline double norm_in(const Operands* court, const double* x) noexcept nogil:
-    return m_norm(court.M, x, <double*>x if court.M.kind == IDENTITY else court.scratch)
+cdef inline double norm_in(const Operands* problem, const double* x) noexcept nogil:
+    return m_norm(problem.M, x, <double*>x if problem.M.kind == IDENTITY else problem.scratch)
 
 
 cdef void violation_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
-    cdef const Terms* p = <const Terms*>job
+    """max |Ax| and y'Ax, where the job holds A in place of H."""
+    cdef const ResidualJob* p = <const ResidualJob*>job
     cdef Py_ssize_t i
     cdef double value, size
     for i in range(lo, hi):
@@ -104,20 +117,20 @@ cdef void violation_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) n
 
 
 cdef void set_errors(
-    const Operands* court, Terms* job, const Sums* sums, double energy, Measure* m
+    const Operands* problem, ResidualJob* job, const ResidualSums* sums, double energy, Measure* m
 ) noexcept nogil:
     """`energy` is x'(H + lambda M)x + lambda x'Mx, the scale of the objective's decrease."""
     cdef double infeasibility = 0, drift = 0, normwise
     m.feasible = sums.relative < INFINITY
-    if court.A != NULL and m.norm != 0 and m.feasible:
+    if problem.A != NULL and m.norm != 0 and m.feasible:
         # Infeasibility moves the objective by y'Ax.
-        job.H = court.A
+        job.H = problem.A
         drift = run(violation_task, job, job.H.count, job.H.entries).sum[0]
         drift = fabs(drift) - rounding * sums.size
-        job.H, job.y = court.all_rows, NULL
+        job.H, job.y = problem.all_rows, NULL
         infeasibility = run(violation_task, job, job.H.count, job.H.entries).peak[0]
-        infeasibility *= sums.x_unit / sqrt_dot(job.x, job.x, court.M.count)
-        m.feasible = infeasibility <= court.infeasible
+        infeasibility *= sums.x_unit / sqrt_dot(job.x, job.x, problem.M.count)
+        m.feasible = infeasibility <= problem.feasibility_tol
     m.optimality, m.error, m.loose_error = max(sums.relative, infeasibility), 0, 0
     if not m.feasible or (m.norm == 0 and sums.relative > 4 * rounding):
         m.error = m.loose_error = INFINITY
@@ -128,52 +141,56 @@ cdef void set_errors(
         m.loose_error = min(m.error, max(normwise, sums.drift / energy))
         if sums.slope:
             # With no curvature along an axis, the objective falls all the way to the boundary.
-            m.error = max(m.error, sums.slope * (court.goal.radius / sums.x_unit) / energy)
+            m.error = max(m.error, sums.slope * (problem.target.radius / sums.x_unit) / energy)
 
 
 cdef double slack_of(
-    const Operands* court, const Measure* m, const Sums* sums, double decrease
+    const Operands* problem, const Measure* m, const ResidualSums* sums, double decrease
 ) noexcept nogil:
-    cdef double budget = court.stop_hard * decrease + rounding * sums.size
+    """The negative curvature of H + lambda M that could lower the objective by its tolerance."""
+    cdef double budget = problem.stop_hard * decrease + rounding * sums.size
     budget *= (sums.r_unit / m.norm) * (sums.x_unit / m.norm)
     # Curvature of -slack could hide a minimiser as far away as the target at that shift.
-    cdef double part = m.norm / max(goal_norm(&court.goal, m.multiplier + budget), m.norm)
-    return max(court.stop_hard * fabs(m.multiplier), budget * part * part)
+    cdef double part = m.norm / max(target_norm(&problem.target, m.multiplier + budget), m.norm)
+    return max(problem.stop_hard * fabs(m.multiplier), budget * part * part)
 
 
 cdef Measure assess(
-    const Operands* court, const double* x, const double* y, double multiplier, const double* Hx,
+    const Operands* problem, const double* x, const double* y, double multiplier, const double* Hx,
     double* out,
 ) noexcept nogil:
-    """The multiplier is read only for a trust region. `out` receives the residual."""
+    """Measure a point. `multiplier` is read only for a trust region; `out` gets the residual."""
     cdef Measure m
-    cdef Misfit misfit = Misfit(0, 0, 0)
-    cdef Py_ssize_t n = court.M.count
-    m.norm, m.slack = sqrt_dot(x, court.Mx, n) if court.Mx else norm_in(court, x), 0
-    if not court.goal.radius:
-        multiplier = goal_multiplier(&court.goal, m.norm)
+    cdef FitSums misfit = FitSums(0, 0, 0)
+    cdef Py_ssize_t n = problem.M.count
+    cdef double* gradient
+    cdef double* size
+    m.norm, m.slack = sqrt_dot(x, problem.Mx, n) if problem.Mx else norm_in(problem, x), 0
+    if not problem.target.radius:
+        multiplier = target_multiplier(&problem.target, m.norm)
     elif m.norm == 0:
         multiplier = 0  # it is positive only on the boundary
-    cdef Terms job = Terms(
-        court.H, court.M, court.At, x, y, court.c, Hx, NULL, court.H_diagonal, court.H_norm,
-        court.Mx, NULL, out, multiplier, 0, 0, 0,
+    cdef ResidualJob job = ResidualJob(
+        problem.H, problem.M, problem.At, x, y, problem.c, Hx, NULL, problem.H_diagonal,
+        problem.H_norm, problem.Mx, NULL, out, multiplier, 0, 0, 0,
     )
-    if court.J:
-        misfit = fit_gradient(court.J, x, court.c, court.scratch + n, court.scratch + 2 * n)
-        job.c, job.Hx, job.Hx_size = NULL, court.scratch + n, court.scratch + 2 * n
-    cdef Sums sums = sum_residual(&job, court.H_norm + fabs(multiplier) * court.M_norm)
-    if court.J:
+    if problem.J:
+        gradient, size = problem.scratch + n, problem.scratch + 2 * n
+        misfit = least_squares_gradient(problem.J, x, problem.c, gradient, size)
+        job.c, job.Hx, job.Hx_size = NULL, gradient, size
+    cdef ResidualSums sums = sum_residual(&job, problem.H_norm + fabs(multiplier) * problem.M_norm)
+    if problem.J:
         sums.xHx = misfit.uu / sums.r_unit / sums.x_unit
         sums.cx = misfit.ru / sums.r_unit / sums.x_unit
     # These are in the units of the sums, where they cannot overflow.
     cdef double curvature = multiplier * (m.norm / sums.r_unit) * (m.norm / sums.x_unit)
     cdef double obj = sums.xHx / 2 + sums.cx
-    cdef double fun = obj + curvature * penalty_share(&court.goal, m.norm)
+    cdef double fun = obj + curvature * penalty_share(&problem.target, m.norm)
     m.multiplier, m.misfit = multiplier, misfit.square / 2
     m.obj, m.fun = in_units(obj, &sums), in_units(fun, &sums)
-    set_errors(court, &job, &sums, fabs(sums.xHx + curvature) + fabs(curvature), &m)
+    set_errors(problem, &job, &sums, fabs(sums.xHx + curvature) + fabs(curvature), &m)
     if 0 < m.norm < INFINITY:
-        m.slack = slack_of(court, &m, &sums, max(-2 * fun, 2 * fun * court.goal.sphere))
+        m.slack = slack_of(problem, &m, &sums, max(-2 * fun, 2 * fun * problem.target.sphere))
     return m
 
 
@@ -181,7 +198,7 @@ cdef Measure assess(
 cdef class OptimalityCheck:
     """Measures points of one problem. `H_norm` and `M_norm` bound the norms of H and M."""
 
-    cdef Operands court
+    cdef Operands problem
     cdef list kept
 
     def __init__(
@@ -189,28 +206,28 @@ cdef class OptimalityCheck:
     ):
         """H is None if its products will be given."""
         self.kept = [H, M, c, empty(3 * M.rows.count)]
-        self.court.H, self.court.M, self.court.c = rows_of(H), &M.rows, data_of(c)
-        self.court.goal, self.court.scratch = target.goal, data_of(self.kept[3])
-        self.court.H_norm, self.court.M_norm, self.court.stop_hard = H_norm, M_norm, stop_hard
+        self.problem.H, self.problem.M, self.problem.c = rows_of(H), &M.rows, data_of(c)
+        self.problem.target, self.problem.scratch = target.data, data_of(self.kept[3])
+        self.problem.H_norm, self.problem.M_norm, self.problem.stop_hard = H_norm, M_norm, stop_hard
 
     def constrain(self, Matrix A, Matrix At, Matrix all_rows, double tolerance):
         """y belongs to the independent rows A, but x must satisfy all rows."""
         self.kept += [A, At, all_rows]
-        self.court.A, self.court.At, self.court.all_rows = &A.rows, &At.rows, &all_rows.rows
-        self.court.infeasible = tolerance
+        self.problem.A, self.problem.At, self.problem.all_rows = &A.rows, &At.rows, &all_rows.rows
+        self.problem.feasibility_tol = tolerance
 
     def factored(self, Matrix J, diagonal):
         """H is J'J, with this diagonal, and c holds the residuals."""
         self.kept += [J, diagonal]
-        self.court.H, self.court.J, self.court.H_diagonal = NULL, &J.rows, data_of(diagonal)
+        self.problem.H, self.problem.J, self.problem.H_diagonal = NULL, &J.rows, data_of(diagonal)
 
     def measure(self, x, y, double multiplier, Hx=None, out=None, Mx=None):
-        """The multiplier is read only for a trust region. `out` receives the residual."""
+        """See `assess`. Hx and Mx are the products, if H or M is an operator."""
         cdef Measure m
         cdef (double*, double*, double*, double*) data = (
             data_of(x), data_of(y), data_of(Hx), data_of(out)
         )
-        self.court.Mx = data_of(Mx)
+        self.problem.Mx = data_of(Mx)
         with nogil:
-            m = assess(&self.court, data[0], data[1], multiplier, data[2], data[3])
+            m = assess(&self.problem, data[0], data[1], multiplier, data[2], data[3])
         return new_point(x, y, &m)
