@@ -39,12 +39,12 @@ def test_one_pool_serves_a_run_and_is_not_forked(tmp_path):
     script = """
         import multiprocessing, os
         from rqs.optimize._evaluation._workers import worker_map
-        inherited, buffer = False, np.zeros(3)
+        importer, buffer = os.getpid(), np.zeros(3)
         def fun(x):
-            buffer[:] = x[0], x[0] and os.getpid(), x[0] and inherited
+            buffer[:] = x[0], x[0] and os.getpid(), x[0] and importer != os.getpid()
             return buffer
         if __name__ == "__main__":
-            inherited, points = True, [np.array([k]) for k in range(40)]
+            points = [np.array([k]) for k in range(40)]
             with worker_map(2) as mapped:
                 values = np.array([list(mapped(fun, points)) for _ in range(5)])
             assert (values[..., 0] == np.arange(40)).all() and not values[..., 2].any()

@@ -1,7 +1,8 @@
 """The `workers` argument: processes that evaluate the caller's function for finite differences.
 
 One pool serves a whole run, since starting a process takes about as long as importing SciPy.
-It never forks this process, whose OpenMP and BLAS threads the child would wait for in vain.
+Its processes are spawned, because a forked one waits for ever for its parent's OpenMP threads. A
+fork server is no safer: from Python 3.14 it runs the top level of the user's script.
 """
 
 import contextlib
@@ -96,7 +97,7 @@ class _Pool:
         )
         try:
             pending = self._submit(fun, points)
-        except BrokenExecutor as error:
+        except (BrokenExecutor, OSError) as error:
             return f"a new process failed with {error!r}. {advice}"
         own = fun(points[0].copy())
         try:
@@ -110,9 +111,7 @@ class _Pool:
     def _submit(self, fun: Function, points: list[Any]) -> Iterator[Any]:
         if self._executor is None:
             # Unlike multiprocessing.Pool, an executor raises when one of its processes dies.
-            forkserver = "forkserver" in multiprocessing.get_all_start_methods()
-            method = "forkserver" if forkserver and self._default_method != "spawn" else "spawn"
-            self._executor = ProcessPoolExecutor(self._count, multiprocessing.get_context(method))
+            self._executor = ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"))
         size = math.ceil(len(points) / (_CHUNKS * self._count))
         return self._executor.map(functools.partial(_copied, fun), points, chunksize=size)
 
