@@ -73,14 +73,14 @@ class Stack:
         if options.want_search() or options.b is not None or not length:
             return x, y, table
         limits = *options.tolerances(single), options.factorizations()
-        settings = (*limits, options.equality_problem, single), given.fitting
-        reading = TRIANGLES[options.triangle], dependence(single_rows)
+        reading = given.fitting, TRIANGLES[options.triangle], dependence(single_rows)
+        settings = (*limits, options.equality_problem, single), *reading
         calls_blas = given.fitting or given.M.array is not None
         with serial_blas() if calls_blas and given.count > 1 else nullcontext():
             for first in range(0, given.count, length):
                 run = slice(first, first + length)
-                arrays = *(part.run(run) for part in (given.H, c, given.M, given.A)), scalars[run]
-                table[:, run] = _core.solve_stack(*arrays, *settings, *reading, x[run], y[run])
+                arrays = given.H.run(run), c.run(run), given.M.run(run), given.A.run(run)
+                table[:, run] = _core.solve_stack(*arrays, scalars[run], *settings, x[run], y[run])
         return x, y, table
 
     def _alone(self, index: int, c: Any, scalars: tuple[float, ...], options: Options) -> Result:

@@ -106,10 +106,11 @@ class BlasLimit:
     """
 
     def __init__(self, limit: int, counts: Sequence[ThreadCount] | None = None) -> None:
-        self._limit, self.thread = limit, threading.get_ident()
+        self._limit = limit
         self._counts = () if not limit else blas_of_numpy_and_scipy() if counts is None else counts
 
     def __enter__(self) -> None:
+        self.thread = threading.get_ident()
         try:
             with _lock:
                 for count in self._counts:
