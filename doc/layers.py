@@ -6,13 +6,13 @@ LAYERS = {
     "optimize, galahad": {0: "adapter"},
     "_api": {0: "Solver or function", 1: "Single, or Stack", 2: "Engines", 4: "status, Result"},
     "_models": {3: "next shift"},
-    "_search": {3: "search loop", 4: "verdict"},
+    "_search": {3: "search loop", 4: "candidates"},
     "_problem": {4: "measured point"},
     "_pencil": {3: "formulation"},
     "_linear": {3: "factors"},
     "_input": {1: "checked copies"},
     "_runtime": {},
-    "_core": {2: "dense engine", 4: "judge"},
+    "_core": {2: "dense engine", 4: "optimality check"},
 }
 # Pairs of (row, column), with the bend of the arrow between them.
 WAY = [
@@ -38,5 +38,5 @@ for start, end, bend in WAY:
     axes.annotate("", end[::-1], start[::-1], arrowprops=arrow, zorder=5)
 axes.text(1.95, 5.5, "small and dense", rotation=90, ha="right", va="center", color="C1", size=9)
 axes.text(2.25, 3.05, "all else", ha="center", color="C1", size=9)
-axes.set(xlim=(-1.8, 4.6), ylim=(9.6, -0.6))
+axes.set(xlim=(-1.8, 4.7), ylim=(9.6, -0.6))
 axes.set_axis_off()
