@@ -50,6 +50,21 @@ def near_the_pole(gap: float, rows: str, side: int) -> Problem:
     return Problem(H, c, 1e-5, A=A)
 
 
+def ill_conditioned(seed: int) -> Problem:
+    """A small problem in or near the hard case, with a wide spectrum and graded unknowns."""
+    rng, n = np.random.default_rng(seed), 30
+    Q = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    pole = 10 ** rng.uniform(-12, 0)
+    values = np.r_[0.0, np.geomspace(pole * 10 ** rng.uniform(-8, 0), 1, n - 1)] - pole
+    x = Q[:, 1:] @ rng.normal(size=n - 1) + rng.choice([0, 1e-8, 1e-3]) * Q[:, 0]
+    H, scale = (Q * values) @ Q.T, 10 ** (rng.uniform(0, 4) * rng.uniform(-1, 1, n))
+    c = -(H @ x + pole * (1 + rng.choice([0, 1e-6])) * x)
+    A = rng.normal(size=(5, n - 1)) @ Q[:, 1:].T * scale if seed % 2 else None
+    sigma = pole / np.linalg.norm(x) / rng.choice([1, 10])
+    H = scale[:, None] * H * scale
+    return Problem((H + H.T) / 2, c * scale, sigma, scale**2, A)
+
+
 def large() -> Cases:
     for name, build in PROBLEMS.items():
         if sp.issparse((problem := build()).H):
@@ -62,6 +77,9 @@ def hard(**options: Any) -> Cases:
     for gap, rows in itertools.product((0.0, 1e-6, 1e-2), ("no", "short", "full")):
         problem = near_the_pole(gap, rows, size(120, 2))
         yield f"gap {gap:g}, {rows} rows", partial(problem.solve, **options)
+    for seed in range(60):  # naming a linear solver keeps these from the dense engine
+        solve = ill_conditioned(seed).solve
+        yield f"ill-conditioned {seed}", partial(solve, definite_linear_solver="dense", **options)
 
 
 def products() -> Cases:
@@ -146,7 +164,7 @@ def main() -> None:
             before = count(solve, {})
             after = count(solve, constants) if constants else before
             totals += before, after
-            if not constants or (before != after).any():
+            if (before != after).any() or not (constants or name.startswith("ill-")):
                 show(name, before, after)
         show("total", *totals)
 

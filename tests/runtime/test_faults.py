@@ -208,7 +208,8 @@ def test_small_solves_leak_nothing():
             for case in small:
                 case.solve()
         gc.collect()
-        sys._clear_type_cache()  # it keeps the names of recent attribute lookups alive
+        # Python keeps the names of recent attribute lookups alive.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         return tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()
