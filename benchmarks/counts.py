@@ -4,6 +4,8 @@
 
 Each constant in the `_tuning.py` of `_api`, `_models`, `_search` and `_problem` names a group.
 With --set, the problems are solved before and after the change, and those that differ are shown.
+A solve that fails raises. Some safeguards against rounding act too rarely to change these counts,
+so run tests/search and tests/models as well.
 """
 
 import argparse
@@ -18,7 +20,7 @@ from unittest import mock
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator, eigsh
-from suite.problems import PROBLEMS, Problem, laplacian, noise, size
+from suite.problems import PROBLEMS, SMALL, Problem, laplacian, noise, size
 from suite.workloads import SPARSE, workload
 
 import rqs
@@ -77,7 +79,8 @@ def hard(**options: Any) -> Cases:
     for gap, rows in itertools.product((0.0, 1e-6, 1e-2), ("no", "short", "full")):
         problem = near_the_pole(gap, rows, size(120, 2))
         yield f"gap {gap:g}, {rows} rows", partial(problem.solve, **options)
-    for seed in range(60):  # naming a linear solver keeps these from the dense engine
+    # Naming a linear solver keeps these from the dense engine.
+    for seed in range(10 if SMALL else 500):
         solve = ill_conditioned(seed).solve
         yield f"ill-conditioned {seed}", partial(solve, definite_linear_solver="dense", **options)
 
