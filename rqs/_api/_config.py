@@ -8,7 +8,6 @@ from .._runtime import LINEAR_SOLVERS, how_to_install
 
 def show_config() -> None:
     """Print the version, the state of OpenMP and the linear solvers that were found."""
-    _core.set_workers(0)
     print(f"rqs {importlib.metadata.version('rqs')}")
     print(f"OpenMP: {'yes' if _core.OPENMP else 'no'}")
     print(f"threads: {_core.threads()}")

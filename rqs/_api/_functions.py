@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._core import set_workers
 from .._input import DEFAULTS, is_stack
+from .._runtime import blas_may_thread, thread_limit
 from ._result import Result
 from ._single import Single
 from ._solver import Solver
@@ -239,7 +239,7 @@ def _solve(
     stack = is_stack(H)
     f = given.pop("f", None) if stack else None
     options = DEFAULTS.updated(given) if given else DEFAULTS
-    set_workers(options.workers)
-    if stack:
-        return Stack(H, M, A, fitting, False).solve(c, scalars, options, f)
-    return Single(H, M, A, options, fitting).solve(c, scalars, options)
+    with thread_limit(options.workers, options.workers > 0 and blas_may_thread(H, M, A)):
+        if stack:
+            return Stack(H, M, A, fitting, False).solve(c, scalars, options, f)
+        return Single(H, M, A, options, fitting).solve(c, scalars, options)

@@ -5,9 +5,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from .. import _core
 from .._input import DEFAULTS, KEEP, Options, is_stack
-from .._runtime import agree, generation, together
+from .._runtime import agree, blas_may_thread, generation, thread_limit, together
 from ._result import Result
 from ._single import Single
 from ._stack import Stack
@@ -173,28 +172,30 @@ class Solver:
             self._f = copy.copy(options.pop("f", None))
             self._problems = Stack(H, M, A, self._fitting, True)
         self._options = DEFAULTS.updated(options)
-        _core.set_workers(self._options.workers)
+        self._limits_blas = blas_may_thread(H, M, A)
         if not is_stack(H):
-            self._problems = Single(H, M, A, self._options, self._fitting)
+            with thread_limit(self._options.workers, self._limits_blas):
+                self._problems = Single(H, M, A, self._options, self._fitting)
 
     def _update(self, H: Any, M: Any, A: Any) -> None:
         old = self._problems
         if H is not KEEP and is_stack(H) != isinstance(old, Stack):
             raise ValueError("a Solver holds either a stack or one problem; make a new one")
-        _core.set_workers(self._options.workers)
-        if isinstance(old, Stack):
-            self._problems = Stack(H, M, A, self._fitting, True, old)
-        else:
-            self._problems = Single(H, M, A, self._options, self._fitting, old)
+        self._limits_blas |= blas_may_thread(*(new for new in (H, M, A) if new is not KEEP))
+        with thread_limit(self._options.workers, self._limits_blas):
+            if isinstance(old, Stack):
+                self._problems = Stack(H, M, A, self._fitting, True, old)
+            else:
+                self._problems = Single(H, M, A, self._options, self._fitting, old)
 
     def _solve(self, c: Any, scalars: tuple[Any, ...], given: dict[str, Any]) -> Result:
         problems = self._problems
         f = given.pop("f", self._f) if isinstance(problems, Stack) else None
         options = self._call_options(given) if given else self._options
-        _core.set_workers(options.workers)
-        if isinstance(problems, Stack):
-            return problems.solve(c, scalars, options, f)
-        result = problems.solve(c, scalars, options)
+        with thread_limit(options.workers, self._limits_blas):
+            if isinstance(problems, Stack):
+                return problems.solve(c, scalars, options, f)
+            result = problems.solve(c, scalars, options)
         if self._comm is not None:
             agree(self._comm, (result.status, result.fun))
         return result

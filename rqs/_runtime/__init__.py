@@ -8,7 +8,7 @@ from ._memory import headroom, require_memory
 from ._ranks import agree, together
 from ._spmatrix import allow_spmatrix
 from ._status import Status, Stop, UserError, stalled, stop_for, too_large
-from ._threads import generation, may_use_every_core
+from ._threads import blas_may_thread, generation, may_use_every_core, thread_limit
 from ._types import EPS, NO_MULTIPLIERS, Vector
 from ._work import PHASES, Time, Trial, Work, add_times
 
@@ -28,6 +28,7 @@ __all__ = [
     "add_times",
     "agree",
     "allow_spmatrix",
+    "blas_may_thread",
     "generation",
     "headroom",
     "how_to_install",
@@ -35,6 +36,7 @@ __all__ = [
     "require_memory",
     "stalled",
     "stop_for",
+    "thread_limit",
     "together",
     "too_large",
 ]
