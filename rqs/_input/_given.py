@@ -134,7 +134,7 @@ class Given:
             M = _core.as_diagonal(symmetric("M", la.cho_solve(factor, np.eye(self.n)), "lower"))
         H = rectangular("J", values) if self.fitting else None
         if H is None:
-            symmetry, H = _core.plain_symmetric(values, 0)
+            symmetry, H = _core.checked_symmetric(values, 0)
             if symmetry:
                 return None
         given = self.replaced(H=H, M=M, operator=None, Minv=None, shift=0.0)

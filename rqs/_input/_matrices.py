@@ -33,8 +33,8 @@ def is_operator(H: Any) -> bool:
 
 def vector(name: str, data: Any, n: int, because: str = "H is of order {}") -> Vector:
     """A finite copy of length n. `because` explains that length in an error message."""
-    if (plain := _core.plain_vector(data, n)) is not None:
-        return plain
+    if (copy := _core.checked_vector(data, n)) is not None:
+        return copy
     values = numbers(name, data)
     if values.shape != (n,):
         if values.size != n or values.shape not in ((), (1, n), (n, 1)):
@@ -46,7 +46,7 @@ def vector(name: str, data: Any, n: int, because: str = "H is of order {}") -> V
 
 def symmetric(name: str, data: Any, triangle: str | None) -> Matrix:
     """A checked copy of H or M, with both triangles stored. One dimension means a diagonal."""
-    symmetry, S = _core.plain_symmetric(data, TRIANGLES[triangle])
+    symmetry, S = _core.checked_symmetric(data, TRIANGLES[triangle])
     if S is None:
         _require_entries(name, data)
         if sp.issparse(data) and data.ndim == 2:
@@ -54,7 +54,7 @@ def symmetric(name: str, data: Any, triangle: str | None) -> Matrix:
             symmetry, S = _sparse_symmetric(_sparse(name, data), triangle)
         elif (values := numbers(name, data)).ndim > 1:
             require_square(name, values.shape)
-            symmetry, S = _core.plain_symmetric(values, TRIANGLES[triangle])
+            symmetry, S = _core.checked_symmetric(values, TRIANGLES[triangle])
         else:
             require_finite(name, values.reshape(-1))
             n = require_square(name, (values.size,) * 2)
@@ -66,7 +66,7 @@ def symmetric(name: str, data: Any, triangle: str | None) -> Matrix:
 
 def rectangular(name: str, data: Any) -> Matrix:
     """A checked copy of A or J. One dimension means one row."""
-    if (S := _core.plain_matrix(data)) is not None:
+    if (S := _core.checked_matrix(data)) is not None:
         return S
     _require_entries(name, data)
     if sp.issparse(data) and data.ndim == 2:

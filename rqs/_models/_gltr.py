@@ -101,7 +101,7 @@ class GLTR:
         if multiplier >= definite:
             return multiplier
         pole = leftmost(self._space)
-        if pole.lower <= 0 or self._space.isolated() < multiplier:
+        if pole.lower <= 0 or self._space.temple_bound() < multiplier:
             return multiplier
         return max(multiplier, min(pole.upper, definite))
 
@@ -163,7 +163,7 @@ class GLTR:
         if solution.multiplier >= definite:
             return 0.0
         second_solve = direct.factorize + direct.finish
-        pole, isolated = leftmost(space), space.isolated()
+        pole, isolated = leftmost(space), space.temple_bound()
         seems_convex = max(pole.lower, known) <= 0
         far_from_converged = pole.upper > definite
         # The diagonal of H shows curvature -known, which takes sqrt(|H| / known) steps to find.

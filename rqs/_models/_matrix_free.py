@@ -154,7 +154,7 @@ class _MatrixFree:
             if not is_indefinite:
                 # A random unit vector has a component below d along a given eigenvector with a
                 # probability of about d sqrt(n). `hidden` bounds that component.
-                miss = probe.hidden(shift + rounding) * math.sqrt(problem.n)
+                miss = probe.weight_below(shift + rounding) * math.sqrt(problem.n)
                 if miss <= max(tolerance, _MISS_PROBABILITY):
                     return None
                 if self._is_loose and probe.steps >= loose_steps:

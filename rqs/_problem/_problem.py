@@ -57,7 +57,8 @@ class Problem:
 
     def evaluate(self, x: Vector, y: Vector, multiplier: float) -> Point:
         """Measure x. For a trust region, first scale it to the boundary if it belongs there."""
-        if self.target.radius and (factor := self.target.fit(self.M.norm(x), multiplier)) != 1:
+        target = self.target
+        if target.radius and (factor := target.scale_factor(self.M.norm(x), multiplier)) != 1:
             x = x * factor
         point = self.measure(x, y, multiplier)
         if point.loose_error > RELAXATION * self.stop_normal or self.pencil.is_accurate(

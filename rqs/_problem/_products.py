@@ -89,7 +89,7 @@ class Products:
     def measure(self, problem: Problem, v: Vector, multiplier: float, Hx: Vector | None) -> Point:
         """Like `Problem.evaluate`, with the least-squares estimate of y."""
         Hx, norm = self.times(v) if Hx is None else Hx, self.inner.norm(v)
-        if (factor := problem.target.fit(norm, multiplier)) != 1:
+        if (factor := problem.target.scale_factor(norm, multiplier)) != 1:
             v, Hx = v * factor, Hx * factor
         y = self.precondition(-(Hx + problem.c))[1] if problem.m else np.zeros(0)
         Mx = v[self.n :] if self.paired else None

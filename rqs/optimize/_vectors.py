@@ -14,14 +14,16 @@ from .. import _core
 
 Vector = NDArray[np.float64]
 
-norm: Callable[[Vector], float] = _core.light_norm
-dot: Callable[[Vector, Vector], float] = _core.light_dot
-largest: Callable[[Vector], float] = _core.light_largest
-weighted_size: Callable[[Vector, Vector], float] = _core.weighted_size
+norm: Callable[[Vector], float] = _core.vector_norm
+dot: Callable[[Vector, Vector], float] = _core.inner
+largest: Callable[[Vector], float] = _core.largest
+abs_dot: Callable[[Vector, Vector], float] = _core.abs_dot
 displaced: Callable[[Vector, Vector], Vector | None] = _core.displaced
 third_order_term: Callable[..., Vector | None] = _core.third_order_term
 difference_steps: Callable[[Vector, Vector, float], Vector] = _core.difference_steps
-is_beyond_doubt: Callable[[Vector, Vector, Vector, Vector, float], bool] = _core.is_beyond_doubt
+differences_are_reliable: Callable[[Vector, Vector, Vector, Vector, float], bool] = (
+    _core.differences_are_reliable
+)
 forward_quotients: Callable[..., tuple[Vector, Vector, int]] = _core.forward_quotients
 
 _MOST_ENTRIES = 2**31 - 2  # the kernels index with 32 bits
@@ -34,7 +36,7 @@ def clip(x: Vector, lower: Vector, upper: Vector) -> Vector:
 def gradient_and_column_norms(J: Any, r: Vector) -> tuple[Vector, Vector]:
     """J'r and the norms of the columns of J, which is in C order or CSR."""
     entries = J.ravel() if type(J) is np.ndarray else kernel_matrix(J)
-    both: tuple[Vector, Vector] = _core.survey_columns(entries, r, J.shape[1])
+    both: tuple[Vector, Vector] = _core.gradient_and_column_norms(entries, r, J.shape[1])
     return both
 
 

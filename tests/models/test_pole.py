@@ -81,7 +81,7 @@ def test_an_isolated_pole_is_bounded_sharply():
     H = _core.Matrix(2000, 2000, np.r_[-1, np.linspace(0, 100, 1999)])
     space = _core.Lanczos(H, _core.Matrix(2000, 2000), np.ones(2000), 100)
     space.extend(50)
-    assert 1 <= space.isolated() < 1 + (space.leftmost(True)[1] - 1) / 10
+    assert 1 <= space.temple_bound() < 1 + (space.leftmost(True)[1] - 1) / 10
 
 
 @pytest.mark.parametrize("constrained", [False, True])

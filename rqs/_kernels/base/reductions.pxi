@@ -56,6 +56,3 @@ def largest(x):
     with nogil:
         value = max_abs(a, n)
     return value
-
-
-light_dot, light_norm, light_largest = inner, vector_norm, largest

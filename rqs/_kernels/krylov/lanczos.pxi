@@ -278,7 +278,7 @@ cdef class Lanczos:
             return r.shift - 1 / value, r.shift - 1 / (value + radius)
         return -value, radius - value
 
-    def isolated(self):
+    def temple_bound(self):
         """Temple's estimate of -e from above; inf until the Ritz value stands apart from the next.
 
         It is far sharper than that of `leftmost`, but takes two close eigenvalues for one.
@@ -294,7 +294,7 @@ cdef class Lanczos:
         radius *= radius / gap
         return r.shift - 1 / (value + radius) if r.inverse else radius - value
 
-    def hidden(self, double multiplier):
+    def weight_below(self, double multiplier):
         """The most of the start that can lie along eigenvalues below -multiplier.
 
         This is the residual of conjugate gradients, whose polynomial is at least 1 there.

@@ -15,7 +15,7 @@ def difference_steps(x, floor, double unit):
     return result
 
 
-def is_beyond_doubt(x, trusted, h, slope, double least_change):
+def differences_are_reliable(x, trusted, h, slope, double least_change):
     """Whether every |x| is at least `trusted`, and every slope * |h| exceeds `least_change`."""
     cdef Py_ssize_t j, n = len(x)
     cdef const double* origin = vector_data(x, n)

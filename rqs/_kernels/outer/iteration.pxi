@@ -4,7 +4,7 @@
 # Uses: base/vectors, base/arrays, sparse/matrix
 
 
-def weighted_size(x, y):
+def abs_dot(x, y):
     """|x|'|y|."""
     cdef Py_ssize_t i, n = len(x)
     cdef const double* a = vector_data(x, n)
@@ -56,7 +56,7 @@ def third_order_term(c0, c1, along0, along1, across0, across1, double t, double 
     return result if max_abs(term, n) < INFINITY else None
 
 
-def survey_columns(J, r, Py_ssize_t n):
+def gradient_and_column_norms(J, r, Py_ssize_t n):
     """J'r and the norms of the columns of J, a sparse Matrix or a flat array, in one pass."""
     cdef Py_ssize_t i, k, m = len(r)
     gradient, norms = zeros(n), zeros(n)

@@ -120,7 +120,7 @@ cdef double allowed_distance(
     return t if change_on(ray, t) + penalty < 0 else regularized_distance(ray, p, sigma, t)
 
 
-def truncated_descent(
+def truncated_cg(
     operator, bint squared, const double[::1] D, const double[::1] gradient, double[::1] u,
     double radius, double p, double sigma, double tol, Py_ssize_t most,
 ):

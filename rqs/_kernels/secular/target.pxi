@@ -139,7 +139,7 @@ cdef class Target:
         """log(norm / target): positive to the left of the root."""
         return target_excess(&self.data, norm, multiplier)
 
-    def fit(self, double norm, double multiplier):
+    def scale_factor(self, double norm, double multiplier):
         """See `boundary_factor`."""
         return boundary_factor(&self.data, norm, multiplier)
 

@@ -68,7 +68,7 @@ cdef inline void take_diagonal(const double* S, Py_ssize_t n, double* out) noexc
         out[i] = S[i * n + i]
 
 
-def plain_vector(data, Py_ssize_t n):
+def checked_vector(data, Py_ssize_t n):
     """A copy, if this is a contiguous ndarray of n finite doubles; else None."""
     cdef Py_ssize_t shape[2]
     cdef const double* start = array_data(data, 1, shape)
@@ -76,7 +76,7 @@ def plain_vector(data, Py_ssize_t n):
         return data.copy()
 
 
-def plain_matrix(data):
+def checked_matrix(data):
     """A copy, if this is a C-ordered ndarray of finite doubles in two dimensions; else None."""
     cdef Py_ssize_t shape[2]
     cdef const double* start = array_data(data, 2, shape)
@@ -84,7 +84,7 @@ def plain_matrix(data):
         return dense_matrix(shape[0], shape[1], data.flatten())
 
 
-def plain_symmetric(data, int triangle):
+def checked_symmetric(data, int triangle):
     """For a square, C-ordered ndarray of doubles, its `Symmetry` and a copy; else None twice."""
     cdef Py_ssize_t shape[2]
     cdef const double* start = array_data(data, 2, shape)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import EPS, Mask, Vector
-from .._vectors import difference_steps, is_beyond_doubt, largest
+from .._vectors import difference_steps, differences_are_reliable, largest
 from ._quotients import Function, Quotients
 
 POWERS = {"2-point": 1 / 2, "3-point": 1 / 3, "cs": 1 / 2}  # balance truncation and rounding
@@ -94,7 +94,7 @@ class Differences:
         if self._quotients.bounded:  # steps that the box cuts alike would confirm each other
             h = np.copysign(np.minimum(abs(h), np.maximum(self._widest, np.spacing(abs(x)))), x)
         values, slope = self._quotients.along(fun, x, f0, h)
-        if not is_beyond_doubt(x, self._trusted, h, slope, LOST * precision * largest(f0)):
+        if not differences_are_reliable(x, self._trusted, h, slope, LOST * precision * largest(f0)):
             self._settle_doubts(fun, x, f0, abs(h), values, slope, precision)
         return values
 

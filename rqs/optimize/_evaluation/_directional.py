@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Vector
 from .._region import Region
-from .._vectors import clip, norm, weighted_size
+from .._vectors import abs_dot, clip, norm
 
 
 def along(
@@ -26,7 +26,7 @@ def along(
     if (length := norm(v)) == 0:
         return v
     v, lower, upper = v / length, region.lower, region.upper
-    h = unit * max(1.0, weighted_size(x, v))
+    h = unit * max(1.0, abs_dot(x, v))
     if scheme == "cs":
         return gradient(x + 1j * h * v).imag * (length / h)
     share = 1.0 if scheme == "2-point" else 0.5  # of the distance, that lies ahead of x

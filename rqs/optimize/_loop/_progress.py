@@ -3,7 +3,7 @@
 import math
 
 from .._contracts import Iterate
-from .._vectors import weighted_size
+from .._vectors import abs_dot
 from ._tuning import MOST_IDLE_STEPS, MOST_NOISE, MOST_REJECTIONS, NOISE_STEP_RATIO, ROUNDING_UNITS
 
 
@@ -23,7 +23,7 @@ class NoiseLevel:
 
     def move(self, iterate: Iterate) -> None:
         self._largest_f = max(self._largest_f, abs(iterate.f))
-        size = abs(iterate.f) + weighted_size(iterate.g, iterate.x)
+        size = abs(iterate.f) + abs_dot(iterate.g, iterate.x)
         self.level = max(self._measured, ROUNDING_UNITS * iterate.precision * size)
 
     def observe(self, length: float, actual: float, predicted: float) -> None:

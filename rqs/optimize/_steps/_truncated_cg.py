@@ -26,7 +26,7 @@ class KernelHessian:
         Returns the change in the model, the number of products, whether the limit ended the
         path, and whether the path ended within `most` products.
         """
-        outcome: tuple[float, int, bool, bool] = _core.truncated_descent(
+        outcome: tuple[float, int, bool, bool] = _core.truncated_cg(
             self._H, self._squared, D, gradient, u, *limit[:3], tol, most
         )
         return outcome
