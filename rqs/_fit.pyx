@@ -18,9 +18,11 @@ include "_kernels/fit/losses.pxi"
 include "_kernels/fit/state.pxi"
 include "_kernels/fit/model.pxi"
 include "_kernels/fit/differences.pxi"
-include "_kernels/fit/loop.pxi"
+include "_kernels/fit/trial.pxi"
 include "_kernels/fit/linear.pxi"
 include "_kernels/fit/ending.pxi"
+include "_kernels/fit/loop.pxi"
 include "_kernels/fit/driver.pxi"
+include "_kernels/fit/exports.pxi"
 
 MOST_VARIABLES = 50  # beyond this, the Python loop's blocked factorizations are faster

@@ -33,6 +33,14 @@ class Region:
         """The variables that are not on a bound; None for all."""
         return None
 
+    def lands(self, x: Vector, moved: Vector) -> bool:
+        """Whether the move from x puts a variable on a bound."""
+        return False
+
+    def inside(self, x: Vector) -> Vector | None:
+        """A point close to x that is on no bound that it can leave; None if x is such a point."""
+        return None
+
     def fields(self, x: Vector, g: Vector) -> dict[str, Any]:
         """What a result says about the constraints."""
         return {}

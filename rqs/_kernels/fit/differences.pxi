@@ -5,6 +5,8 @@
 # it makes in r shows either danger at no cost. Only then is the step searched for: where it suits,
 # one some 30 times as long or short gives the same quotient (compare Gill, Murray, Saunders and
 # Wright, SIAM J. Sci. Stat. Comput. 4, 1983).
+#
+# Uses: base/simd, fit/tuning, fit/rules, fit/state
 
 cdef double RUNG = 31.6227766  # not whole, or changes of a few roundings could agree by chance
 cdef double UNRELATED = 0.2  # quotients further apart than this say nothing of the derivative
@@ -71,20 +73,29 @@ cdef inline double room_of(const Fit* fit, int j) noexcept nogil:
     return max(fit.v[j].upper - fit.trial_x[j], fit.trial_x[j] - fit.v[j].lower) / 4
 
 
-cdef int ask_quotient(Fit* fit, double h, int side, Stage then) noexcept nogil:
-    """For the nodes of variable j. `side` is 0, or else the only one that may be used."""
-    cdef int j = fit.j
+cdef int place_nodes(const Fit* fit, int j, double h, int side, double* nodes) noexcept nogil:
+    """The two values of variable j; forward differences use the first, whose side is returned.
+
+    `side` is 0, or else the only one that may be used.
+    """
     cdef const Variable* v = fit.v + j
     cdef double x = fit.trial_x[j]
-    cdef double* nodes = fit.spare
+    cdef int first = side or (1 if x >= 0 else -1)
     h = max(min(h, room_of(fit, j)), DBL_EPSILON * fabs(x))
-    fit.side = side or (1 if x >= 0 else -1)
-    if not v.lower < x + 2 * fit.side * h < v.upper:
-        fit.side = 1 if v.upper - x >= x - v.lower else -1
-    nodes[0] = min(max(x + fit.side * h, v.lower), v.upper)
-    nodes[1] = x - fit.side * h
+    if not v.lower < x + 2 * first * h < v.upper:
+        first = 1 if v.upper - x >= x - v.lower else -1
+    nodes[0], nodes[1] = min(max(x + first * h, v.lower), v.upper), x - first * h
     if side or not v.lower < nodes[1] < v.upper:
-        nodes[1] = min(max(x + 2 * fit.side * h, v.lower), v.upper)
+        nodes[1] = min(max(x + 2 * first * h, v.lower), v.upper)
+    return first
+
+
+cdef int ask_quotient(Fit* fit, double h, int side, Stage then) noexcept nogil:
+    """For the residuals at the nodes of variable `fit.j`, which are kept in `spare`."""
+    cdef int j = fit.j
+    cdef double x = fit.trial_x[j]
+    cdef double* nodes = fit.spare
+    fit.side = place_nodes(fit, j, h, side, nodes)
     fit.length, fit.after_cost = fabs(nodes[0] - x), then
     memcpy(fit.nearby, fit.trial_x, fit.n * sizeof(double))
     fit.nearby[j] = nodes[0]

@@ -3,14 +3,17 @@
 #
 # If instead the steps shrink to nothing, the model is wrong, and the causes are tried in turn: the
 # derivatives are inaccurate; or they jump at a kink; or J'J lacks the curvature that holds x here.
+#
+# Uses: base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/model, fit/differences,
+#       fit/trial
 
 cdef int status_now(const Fit* fit, bint exhausted) noexcept nogil:
     cdef int j
     cdef const Variable* v
-    cdef Evidence e = Evidence(fit.scale, fit.noise, fit.promise, 0, True, exhausted)
+    cdef Evidence e = Evidence(fit.scale, fit.promise, 0, True, exhausted)
     for j in range(fit.n):
         v = fit.v + j
-        if not is_pressing(fit, j):
+        if not active_bound(fit, j) * v.gradient < 0:
             e.gradient = max(e.gradient, fabs(v.gradient) * (1 if fit.o.tol.cosines else v.column))
         e.short &= is_short(fit.newton[j] / v.column, fit.x[j], v.start, fit.o.tol.xtol)
     if fit.o.tol.cosines and e.gradient:
@@ -18,11 +21,11 @@ cdef int status_now(const Fit* fit, bint exhausted) noexcept nogil:
     return fit_status(&fit.o.tol, &e)
 
 
-cdef inline bint is_pressing(const Fit* fit, int j) noexcept nogil:
-    """Whether the gradient presses the variable on a bound that it has reached, if it can."""
+cdef int active_bound(const Fit* fit, int j) noexcept nogil:
+    """-1 or 1 if the variable is on a bound, or is held by one on which the model fails."""
     cdef const Variable* v = fit.v + j
-    if v.gradient > 0:
-        return fit.x[j] == v.lower or (v.lower_is_open and v.pressed < 0)
+    if fit.x[j] == v.lower or (v.lower_is_open and v.pressed < 0):
+        return -1
     return fit.x[j] == v.upper or (v.upper_is_open and v.pressed > 0)
 
 
@@ -63,7 +66,7 @@ cdef int confirm(Fit* fit) noexcept nogil:
     if fit.kink_count and not is_recent(fit, fit.kink_cost):  # it may have turned or ended since
         fit.kink_count = 0
         restart_limit(fit)
-        return decide(fit)
+        return DECIDE
     if fit.scheme != GIVEN and not is_sharp(fit):
         for k in range(fit.rank, min(fit.m, fit.n)):
             if fit.v[fit.v[k].order].slope:  # it may be dependent only within its error
@@ -176,11 +179,7 @@ cdef int next_probe(Fit* fit) noexcept nogil:
                     )
                     change = max(change, v.column * fabs(fit.u[j]) if v.slope else 0.0)
             if longest > 0:
-                # A column that is right would first raise the cost by a share of about 100 FLAT.
-                fit.probe = line_probe(
-                    min(0.125, 10 * sqrt(2 * FLAT * fit.scale) / change),
-                    min(longest, 1 / sqrt(DBL_EPSILON)),
-                )
+                fit.probe = line_probe(change, longest, fit.scale)
                 return ask_probe(fit)
         fit.j, fit.side = fit.j + (fit.side < 0), -fit.side
     fit.probed_cost = fit.cost
@@ -233,24 +232,22 @@ cdef double measured_noise(const Fit* fit) noexcept nogil:
 
 cdef int stall(Fit* fit) noexcept nogil:
     cdef int j
-    cdef double alone = 0, gradient
+    cdef double alone = 0, reach
     cdef Variable* v
     if fit.promise > fit.noise and not is_sharp(fit):
         return check_derivatives(fit, True)
     bound_step(fit, False)
     for j in range(fit.n):
-        v, gradient = fit.v + j, fabs(fit.v[j].gradient)
-        # Where a column vanishes at the minimiser, its variable's size bounds what it can gain.
-        alone = max(alone, gradient * min(
-            gradient / 2, -v.low if v.gradient > 0 else v.high, v.column * size_of(fit, j)
-        ))
+        v = fit.v + j
+        reach = min(-v.low if v.gradient > 0 else v.high, v.column * size_of(fit, j))
+        alone = max(alone, single_promise(v.gradient, reach))
     if is_stationary(min(alone, fit.promise), fit.scale, fit.noise + 10 * measured_noise(fit)):
         fit.status, fit.stalled = status_now(fit, True), True
         return confirm(fit)
     if fit.kink_count and not is_recent(fit, fit.kink_cost):
         fit.kink_count = 0
         restart_limit(fit)
-        return decide(fit)
+        return DECIDE
     return look_beyond_kink(fit) if fit.kink_count < fit.n else finish(fit, STUCK)
 
 
@@ -290,17 +287,17 @@ cdef int compare_derivatives(Fit* fit) noexcept nogil:
                 (COARSE + RUNG * v.error) * v.slope + fit.o.precision * fit.magnitude / v.step
             )
     if not fit.compared:
-        return arrive(fit)
+        return ARRIVE
     fit.njev -= 1
     fit.replaced_jacobian = wrong and has_finite_jacobian(fit)
     if fit.replaced_jacobian and fit.nit:
-        return arrive(fit)
+        return ARRIVE
     fit.scheme = GIVEN
     restore_model(fit)
     if fit.replaced_jacobian:
         return finish(fit, STUCK)
     fit.sharpened = True
-    return try_step(fit) if fit.rejections else decide(fit)
+    return TRY_STEP if fit.rejections else DECIDE
 
 
 cdef int look_beyond_kink(Fit* fit) noexcept nogil:
@@ -352,4 +349,4 @@ cdef int follow_kink(Fit* fit) noexcept nogil:
         fit.kink_cost = fit.cost
     fit.kink_count += 1
     restart_limit(fit)
-    return decide(fit)
+    return DECIDE

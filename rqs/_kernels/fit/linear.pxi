@@ -1,6 +1,8 @@
 # A step in those variables alone in which r is linear (compare Golub and Pereyra, SIAM J. Numer.
 # Anal. 10, 1973). While an amplitude is wrong by orders of magnitude, the columns of the rates and
 # widths that it multiplies are too, and a step in all the variables throws those far away.
+#
+# Uses: base/simd, fit/tuning, fit/state, fit/model, fit/trial
 
 cdef inline bint goes_far(const Fit* fit, int j) noexcept nogil:
     return fabs(fit.newton[j]) > FAR * fit.v[j].column * size_of(fit, j)
@@ -15,7 +17,7 @@ cdef int consider_linear_step(Fit* fit) noexcept nogil:
                 fit.j = 0
                 return next_linearity_test(fit)
             far = True
-    return try_linear_step(fit) if far and not fit.was_linear else try_step(fit)
+    return try_linear_step(fit) if far and not fit.was_linear else TRY_STEP
 
 
 cdef int next_linearity_test(Fit* fit) noexcept nogil:
@@ -70,7 +72,7 @@ cdef int try_linear_step(Fit* fit) noexcept nogil:
     solve_newton(fit, fit.c, fit.u)
     summarize_step(fit, 0)
     if not (fit.step.predicted > max(POOR * fit.promise, fit.noise) and place_trial(fit, fit.u)):
-        return try_step(fit)
+        return TRY_STEP
     fit.kind = LINEAR_STEP
     return ask_cost(fit, True, judge_linear_step)
 

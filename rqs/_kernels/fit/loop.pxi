@@ -8,9 +8,9 @@
 # 5. If the step does poorly, correct it for the curvature that it met (`correct_step`).
 # 6. Accept or reject it, and set the radius (`judge_step`). If steps have shrunk to nothing, go to
 #    ending.pxi.
-
-cdef enum:  # how the trial point came about
-    NO_STEP, MODEL_STEP, CORRECTED_STEP, LINEAR_STEP, PROBE_STEP
+#
+# Uses: base/vectors, base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/model,
+#       fit/differences, fit/trial, fit/linear, fit/ending
 
 
 cdef void fit_start(
@@ -32,6 +32,18 @@ cdef void fit_start(
         fit.x[j] = fit.trial_x[j] = v.start = x0[j]
         v.size = fabs(x0[j])
     fit.request = ask_cost(fit, True, first_cost)
+
+
+cdef int fit_advance(Fit* fit) noexcept nogil:
+    """Takes the answer, and returns the next request."""
+    cdef int request = fit.then(fit)
+    while request < 0:
+        if request == ARRIVE:
+            request = arrive(fit)
+        else:
+            request = decide(fit) if request == DECIDE else try_step(fit)
+    fit.request = request
+    return request
 
 
 cdef int first_cost(Fit* fit) noexcept nogil:
@@ -59,48 +71,6 @@ cdef int start_inside(Fit* fit, int status) noexcept nogil:
     if not moved or fit.nfev > 1:
         return finish(fit, status)
     return ask_cost(fit, True, first_cost)
-
-
-cdef int accept(Fit* fit) noexcept nogil:
-    cdef int j
-    for j in range(fit.n):
-        if fit.kind >= LINEAR_STEP:  # what was learnt of the steps held for other magnitudes
-            fit.v[j].chosen_step = 0
-    return take_jacobian(fit, arrive)
-
-
-cdef void move_to_trial(Fit* fit) noexcept nogil:
-    exchange(&fit.x, &fit.trial_x)
-    exchange(&fit.r, &fit.trial_r)
-    exchange(&fit.rho, &fit.trial_rho)
-    fit.cost, fit.lowest = fit.trial_cost, min(fit.lowest, fit.trial_cost)
-    fit.nit += fit.kind != NO_STEP
-
-
-cdef void stay(Fit* fit) noexcept nogil:
-    """Makes x the trial point, so that its Jacobian can be taken again."""
-    memcpy(fit.trial_x, fit.x, fit.n * sizeof(double))
-    memcpy(fit.trial_r, fit.r, fit.m * sizeof(double))
-    if fit.o.loss == CUSTOM:
-        memcpy(fit.trial_rho, fit.rho, 3 * <Py_ssize_t>fit.m * sizeof(double))
-    fit.trial_cost, fit.kind = fit.cost, NO_STEP
-
-
-cdef void restore_model(Fit* fit) noexcept nogil:
-    """After Q has held a Jacobian that is not kept."""
-    cdef int j
-    for j in range(fit.n):
-        fit.v[j].slope = norm2(fit.J + <Py_ssize_t>j * fit.m, fit.m)
-        fit.v[j].error = fit.v[j].model_error
-    build_model(fit)
-
-
-cdef bint has_finite_jacobian(const Fit* fit) noexcept nogil:
-    cdef int j
-    for j in range(fit.n):
-        if not isfinite(fit.v[j].slope):
-            return False
-    return True
 
 
 cdef int arrive(Fit* fit) noexcept nogil:
@@ -133,110 +103,6 @@ cdef int arrive(Fit* fit) noexcept nogil:
     else:
         restart_limit(fit)
     return decide(fit)
-
-
-cdef void restart_limit(Fit* fit) noexcept nogil:
-    cdef int j
-    fit.radius, fit.sigma, fit.last_promise, fit.rejections = 0, 0, INFINITY, 0
-    set_metric(fit, 0)
-    fit.radius = FIRST_RADIUS * sqrt(2 * fit.scale)
-    if fit.o.x_scale:  # the size of x, unless a step of that size could do next to nothing
-        for j in range(fit.n):
-            fit.u[j] = fit.v[j].column * fit.x[j]
-        fit.radius = step_norm(fit, fit.u)
-        for j in range(fit.n):
-            fit.u[j] = fit.v[j].gradient
-        fit.radius = max(fit.radius, sqrt(FLAT) * step_norm(fit, fit.u))
-
-
-cdef void set_metric(Fit* fit, double decay) noexcept nogil:
-    """A step in a variable is measured by the largest that its column has been (Moré), relative to
-    the residuals, or one whose effect fades would run away. One whose effect was always slight is
-    measured against its own size.
-    """
-    cdef int j
-    cdef double residual = sqrt(2 * fit.scale), floor
-    cdef Variable* v
-    for j in range(fit.n):
-        v = fit.v + j
-        if v.slope and not v.size:
-            v.size = residual / v.column
-        v.history = max(decay * v.history, v.column if v.slope else 0.0)
-        if fit.o.x_scale:
-            v.metric = 1 / (fit.o.x_scale[j] * v.column)
-        else:
-            floor = residual / size_of(fit, j) if v.slope and not v.linear and v.size else 0.0
-            v.metric = min(max(v.history, v.column, floor) / v.column, LONGEST)
-
-
-cdef void bound_step(Fit* fit, bint cautious) noexcept nogil:
-    """Many a model is singular on a bound, or loses a column there. So a `cautious` step reaches
-    one only if the last was held up by it too.
-    """
-    cdef int j
-    cdef double down = 1, up = 1
-    cdef bint landing = False
-    cdef Variable* v
-    for j in range(fit.n):
-        v = fit.v + j
-        if cautious:
-            down = up = 1 if v.may_land and not (landing and fit.lands_singly) else TO_BOUND
-            down = TO_OPEN_BOUND if v.lower_is_open else down
-            up = TO_OPEN_BOUND if v.upper_is_open else up
-            landing |= is_landing(fit, j)
-        v.low = down * (v.lower - fit.x[j]) * v.column
-        v.high = up * (v.upper - fit.x[j]) * v.column
-
-
-cdef inline bint is_landing(const Fit* fit, int j) noexcept nogil:
-    """Whether the Gauss-Newton step takes the variable to a bound that it may reach."""
-    cdef const Variable* v = fit.v + j
-    if v.pressed < 0:
-        return fit.x[j] != v.lower and not v.lower_is_open
-    return v.pressed > 0 and fit.x[j] != v.upper and not v.upper_is_open
-
-
-cdef bint open_bounds(Fit* fit) noexcept nogil:
-    """The trial point has failed. Returns whether a bound that it reached may be the cause."""
-    cdef int j, count = 0, last = 0
-    for j in range(fit.n):
-        if lands(fit, fit.trial_x, j):
-            count, last = count + 1, j
-    if count > 1 and not fit.lands_singly:
-        fit.lands_singly = True
-    elif count and fit.trial_x[last] == fit.v[last].lower:
-        fit.v[last].lower_is_open = True
-    elif count:
-        fit.v[last].upper_is_open = True
-    return count > 0
-
-
-cdef bint place_trial(Fit* fit, const double* u) noexcept nogil:
-    """x + s, exactly on the bounds that s reaches. Returns whether it differs from x."""
-    cdef int j
-    cdef double x, moved
-    cdef bint differs = False
-    cdef Variable* v
-    for j in range(fit.n):
-        v, x = fit.v + j, fit.x[j]
-        moved = x + u[j] / v.column
-        if moved <= v.lower or u[j] <= (v.lower - x) * v.column:
-            moved = x if v.lower_is_open else v.lower
-        elif moved >= v.upper or u[j] >= (v.upper - x) * v.column:
-            moved = x if v.upper_is_open else v.upper
-        fit.trial_x[j] = moved if isfinite(moved) else x
-        differs |= fit.trial_x[j] != x
-    return differs
-
-
-cdef void summarize_step(Fit* fit, double multiplier) noexcept nogil:
-    cdef int j
-    cdef double slope = 0
-    for j in range(fit.n):
-        slope += fit.v[j].gradient * fit.u[j]
-    fit.step = StepSummary(
-        step_norm(fit, fit.u), model_decrease(fit, fit.c, fit.u), slope, multiplier
-    )
 
 
 cdef int decide(Fit* fit) noexcept nogil:

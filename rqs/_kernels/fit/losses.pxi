@@ -1,5 +1,7 @@
 # Robust losses. The cost is C^2 sum(rho(z)) / 2, where z = (r / C)^2 and C is `f_scale`. They are
 # written in t = |r| / C, whose square may overflow where the loss does not.
+#
+# Uses: base/simd, fit/tuning
 
 from libc.math cimport atan
 

@@ -4,6 +4,8 @@
 # In variables u that give each column of J the norm 1, the model is ||R u + c||^2 / 2. R has `rank`
 # rows, and its columns are in the order of the variables, so it is a permuted triangle. Modified
 # Gram-Schmidt on [J r] is as stable as Householder's method (Björck, BIT 7, 1967), and leaves Q.
+#
+# Uses: base/vectors, base/simd, fit/rules, fit/losses, fit/state
 
 cdef double STIFF = 1e6  # the weight of a row that keeps the step along a kink
 

@@ -1,6 +1,8 @@
 # The rules that the compiled loop and the Python loop share: acceptance, the next radius or weight
-# (Conn, Gould and Toint, Trust-Region Methods, ch. 6 and 10.5; Cartis, Gould and Toint, Math.
-# Program. 127, 2011), and the termination of a fit. None changes when the cost is scaled.
+# (Conn, Gould and Toint, Trust-Region Methods, 2000, section 17.1; Gould, Porcelli and Toint,
+# Comput. Optim. Appl. 53, 2012), and the termination of a fit. None depends on units.
+#
+# Uses: fit/tuning
 
 cdef double LONGEST = 1e150  # the square of a length must stay finite
 
@@ -24,7 +26,7 @@ cpdef double decrease_ratio(double actual, double predicted, double slope) noexc
     return max(actual / predicted, min(actual / linear, 1 - 2 * NEARLY_EXACT))
 
 
-cdef double shortening(const StepSummary* step, double ratio) noexcept nogil:
+cdef double shrink_factor(const StepSummary* step, double ratio) noexcept nogil:
     """The best fraction t of a poor step, by the cubic that agrees with the model and with f."""
     if not step.predicted > 0 or ratio < -LONGEST:
         return 0.1
@@ -33,7 +35,7 @@ cdef double shortening(const StepSummary* step, double ratio) noexcept nogil:
     return min(max(0.1, (sqrt(b * b + 3 * a * c) - b) / (3 * c)), 0.5)
 
 
-cdef double lengthening(double ratio) noexcept nogil:
+cdef double growth_factor(double ratio) noexcept nogil:
     """The factor on a good step. The error of the ratio grows about as the square of the length."""
     cdef double error = max(fabs(ratio - 1), NEARLY_EXACT / (MOST_GROWTH * MOST_GROWTH))
     return max(4.0, sqrt(NEARLY_EXACT / error)) if error < NEARLY_EXACT else 3.0
@@ -44,9 +46,9 @@ cdef double next_radius(double radius, const StepSummary* step, double ratio) no
     and a far larger one invites a leap along a flat direction.
     """
     if ratio < POOR:
-        radius = shortening(step, ratio) * step.norm
+        radius = shrink_factor(step, ratio) * step.norm
     elif ratio > GOOD:
-        radius = lengthening(ratio) * step.norm
+        radius = growth_factor(ratio) * step.norm
     return min(max(radius, 1 / LONGEST), LONGEST)
 
 
@@ -70,13 +72,13 @@ cdef double next_weight(
     cdef double t, descent, fitted, down
     if ratio < POOR:
         # The weight with which the model's minimiser along s lies at t s.
-        t = shortening(step, ratio)
+        t = shrink_factor(step, ratio)
         descent = -step.slope + 2 * t * (step.predicted + step.slope)
         sigma = max(2 * sigma, over_power(t * descent, t * step.norm, p))
     elif ratio > GOOD:
         # The weight with which the model would have been exact.
         fitted = over_power(p * (1 - ratio) * step.predicted, step.norm, p)
-        down = min(0.01, pow(lengthening(ratio), -2)) if fabs(ratio - 1) < NEARLY_EXACT else 0.1
+        down = min(0.01, pow(growth_factor(ratio), -2)) if fabs(ratio - 1) < NEARLY_EXACT else 0.1
         sigma = min(max(fitted, down * sigma), sigma / 2)
     return finite_weight(sigma)
 
@@ -100,7 +102,6 @@ cdef struct Tolerances:
 
 cdef struct Evidence:
     double cost
-    double noise  # in the cost
     double promise  # the decrease that the Gauss-Newton step predicts, with no radius
     double gradient  # what gtol bounds
     bint short  # that step passes `is_short` in every variable
@@ -114,8 +115,16 @@ cdef inline bint is_short(double step, double x, double start, double xtol) noex
     return fabs(step) <= max(xtol * min(fabs(x), fabs(x - start)), DBL_EPSILON * fabs(x))
 
 
-cdef inline bint is_stationary(double promise, double cost, double noise) noexcept nogil:
-    """For a point from which no step succeeds, given the most that one variable alone promises."""
+cdef inline double single_promise(double gradient, double reach) noexcept nogil:
+    """What one variable can gain alone, if its column has the norm 1.
+
+    Where a column vanishes at the minimiser, only the `reach` of the variable bounds its gain.
+    """
+    return fabs(gradient) * min(fabs(gradient) / 2, reach) if gradient else 0.0
+
+
+cpdef bint is_stationary(double promise, double cost, double noise) noexcept nogil:
+    """For a point from which no step succeeds, given its largest `single_promise`."""
     return promise <= FLAT * cost + noise
 
 
@@ -150,8 +159,14 @@ cdef enum:
     PROBE_AGAIN, PROBE_LOWER, PROBE_NOTHING
 
 
-cdef inline LineProbe line_probe(double length, double longest) noexcept nogil:
-    return LineProbe(min(length, longest), 0, INFINITY, longest, 4, 0)
+cdef inline LineProbe line_probe(double column, double longest, double cost) noexcept nogil:
+    """Lengths are in units of the variables' sizes, and `column` is the most that a unit does to r.
+
+    The first would raise the cost by a share of 100 FLAT if the model were right.
+    """
+    longest = min(longest, 1 / sqrt(DBL_EPSILON))
+    cdef double length = min(0.125, 10 * sqrt(2 * FLAT * cost) / column, longest)
+    return LineProbe(length, 0, INFINITY, longest, 4, 0)
 
 
 cdef int continue_probe(LineProbe* p, double change, double cost, double noise) noexcept nogil:

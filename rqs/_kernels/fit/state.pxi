@@ -8,12 +8,19 @@
 # So one method serves a Python function, a stack of NumPy fits in lock step, and a compiled model
 # under prange. Each stage of the method ends by calling the next, or by `ask`ing for a value and
 # naming the stage that will receive it.
+#
+# Uses: base/simd, base/arena, fit/rules, fit/losses
 
 cdef enum:  # requests
     FINISHED
     RESIDUALS  # m values. NaN or inf rejects the point
     JACOBIAN  # n columns of m values
     LOSS  # rho, rho' and rho'' at the m values of z in `point`
+
+cdef enum:  # what a stage returns to go back to a step of the method in loop.pxi
+    ARRIVE = -1
+    DECIDE = -2
+    TRY_STEP = -3
 
 cdef enum:  # sources of the Jacobian
     FORWARD, CENTRAL, GIVEN
@@ -169,12 +176,6 @@ cdef Py_ssize_t fit_workspace(const FitOptions* o) noexcept nogil:
     """The number of doubles that `fit_start` needs."""
     cdef Fit fit
     return lay_out_fit(&fit, o, NULL)
-
-
-cdef inline int fit_advance(Fit* fit) noexcept nogil:
-    """Takes the answer, and returns the next request."""
-    fit.request = fit.then(fit)
-    return fit.request
 
 
 cdef inline bint is_fixed(const Variable* v) noexcept nogil:

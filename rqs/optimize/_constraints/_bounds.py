@@ -36,6 +36,16 @@ class Box(Region):
     def free(self, x: Vector) -> Mask:
         return np.asarray((self.lower < x) & (x < self.upper))
 
+    def lands(self, x: Vector, moved: Vector) -> bool:
+        return bool((~self.free(moved) & (moved != x)).any())
+
+    def inside(self, x: Vector) -> Vector | None:
+        if (self.free(x) | (self.lower == self.upper)).all():
+            return None
+        # As far as SciPy moves a start.
+        margin = np.minimum(1e-10 * np.maximum(abs(x), 1), self.upper / 2 - self.lower / 2)
+        return np.asarray(x + margin * (x == self.lower) - margin * (x == self.upper))
+
     def fields(self, x: Vector, g: Vector) -> dict[str, Any]:
         low, high = x == self.lower, x == self.upper
         # For a fixed variable, the active bound is the one that descent would cross.

@@ -1,5 +1,6 @@
 """The caller's residuals and their Jacobian, counted, as a `SmoothFunction`."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -8,16 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
 
+from ..._fit import loss_caution
 from .. import _arrays
-from .._arrays import EPS, NotFinite, Vector
+from .._arrays import EPS, Mask, NotFinite, Vector
 from .._contracts import Iterate, TrialPoint
+from .._region import Region
 from .._vectors import dot, gradient_and_column_norms, largest
 from ._differences import Differences
 from ._jacobian_products import JacobianProducts
 from ._losses import Loss
 
-_BRISK = 0.01  # a step that lowers the cost by this share is far from the last
 _PROBES = 8  # these find the norm of an operator's column to within a factor of about 2
 
 
@@ -34,6 +37,7 @@ class Linearization(NamedTuple):
     columns: Vector | None  # their norms; None for an operator
     given_J: Any
     given_r: Vector
+    scale: float  # the cost, without the part in which a robust loss has levelled off
 
     def column_norms(self) -> Vector:
         if self.columns is not None:
@@ -53,13 +57,16 @@ class Residuals:
         jac: Any,
         differences: Callable[[str], Differences],
         loss: Loss,
+        region: Region,
         needs_columns: bool,
     ) -> None:
-        self._fun, self._jac, self._make_differences, self._loss = fun, jac, differences, loss
-        self._needs_columns = needs_columns
-        self._differences = None if callable(jac) else differences(jac)
+        self.fun, self._jac, self._make_differences, self.loss = fun, jac, differences, loss
+        self._region, self._needs_columns = region, needs_columns
+        self._differences: Differences | None = None
         self._size: int | None = None  # the number of residuals
-        self._last_cost = math.nan  # at the last point that was differentiated
+        self._mask: Mask | None = None  # those that are left out
+        self._last: TrialPoint | None = None  # the last point that was differentiated
+        self._first_jacobian: Any = None
         self.precision = EPS
         self.nfev = self.njev = 0
         self.gives_spmatrix = False
@@ -70,32 +77,75 @@ class Residuals:
         return bool(self._jac == "2-point")
 
     def refine(self, iterate: Iterate) -> tuple[Vector, Linearization]:
-        self._jac, self._differences = "3-point", self._make_differences("3-point")
+        self._jac, self._differences = "3-point", None
         return self.derivatives(ResidualPoint(iterate.x, iterate.f, iterate.H.given_r))
+
+    def start(self, x0: Vector) -> tuple[ResidualPoint, Any]:
+        """The first point, and the given Jacobian there, if there is one.
+
+        SciPy moves a start on a bound inside. So does this, but only if the model fails there.
+        """
+        inside = self._region.inside(x0)
+        if inside is not None:
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                point, J = self._start(x0)
+                if point.f < math.inf and (J is None or _is_finite(J)):
+                    return point, J
+        return self._start(x0 if inside is None else inside)
+
+    def _start(self, x: Vector) -> tuple[ResidualPoint, Any]:
+        self._first_jacobian = None
+        point = self.value(x)
+        if callable(self._jac) and point.f < math.inf:
+            self._first_jacobian = self.jacobian(x, point.r)
+        return point, self._first_jacobian
 
     def value(self, x: Vector) -> ResidualPoint:
         self.nfev += 1
-        given = self._fun(x.copy())
+        given = self._call(self.fun, x)
+        if self._size is None:
+            self.precision = _arrays.precision(given)
+            if np.ma.is_masked(given):
+                self._mask = np.ma.getmaskarray(given).reshape(-1).copy()
+            if isinstance(given, np.ma.MaskedArray):
+                self.fun = functools.partial(_filled, self.fun, self._mask)
+                given = _fill(given, self._mask)
+        r = self.checked(given)
+        return ResidualPoint(x, dot(r, r) / 2 if self.loss.linear else self.loss.cost(r), r)
+
+    def checked(self, given: Any) -> Vector:
+        """A copy, as doubles, of what `fun` returned."""
         r = _arrays.real("the value of fun", given)
         if r.ndim != 1:
             if r.ndim:
                 raise ValueError(f"fun must return at most one dimension, not the shape {r.shape}")
             r = r.reshape(1)
-        if self._size is None:
-            self._size, self.precision = len(r), _arrays.precision(given)
-            if not len(r):
-                raise ValueError("fun must return at least one residual")
-        elif len(r) != self._size:
+        if not len(r):
+            raise ValueError("fun must return at least one residual")
+        if self._size not in (None, len(r)):
             raise ValueError(f"fun returned {self._size} residuals, and then {len(r)}")
-        return ResidualPoint(x, dot(r, r) / 2 if self._loss.linear else self._loss.cost(r), r)
+        self._size = len(r)
+        return r
+
+    def _call(self, fun: Callable[..., Any], x: Vector) -> Any:
+        """SciPy never evaluates on a bound, so a model may raise there. That counts as NaN."""
+        if self._last is None or not self._region.lands(self._last.x, x):
+            return fun(x.copy())
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            return fun(x.copy())
+        if fun is self.fun:
+            return np.full(self._size or 0, math.nan)
+        raise NotFinite("The Jacobian cannot be evaluated on a bound.")
 
     def derivatives(self, point: TrialPoint) -> tuple[Vector, Linearization]:
         assert isinstance(point, ResidualPoint)
         x, given_r, cost = point.x, point.r, point.f
-        J = given_J = self._jacobian(x, given_r)
-        r = given_r
-        if not self._loss.linear:
-            weights, r = self._loss.weigh(given_r, self._caution(cost))
+        self.njev += 1
+        J = given_J = self.jacobian(x, given_r)
+        r, scale = given_r, cost
+        if not self.loss.linear:
+            caution = loss_caution(self._last.f, cost) if self._last else 1.0
+            weights, r, scale = self.loss.weigh(given_r, caution)
             J = weighted(given_J, weights)
         if _arrays.is_operator(J):
             g, columns = J.rmatvec(r), None
@@ -103,20 +153,20 @@ class Residuals:
             g, columns = gradient_and_column_norms(J, r)
             if largest(columns) == math.inf:
                 raise NotFinite("The Jacobian holds NaN or inf.")
-        self._last_cost = cost
-        return _arrays.finite("The gradient", g), Linearization(J, r, columns, given_J, given_r)
+        self._last = point
+        model = Linearization(J, r, columns, given_J, given_r, scale)
+        return _arrays.finite("The gradient", g), model
 
-    def _caution(self, cost: float) -> float:
-        """Far from a minimiser a robust loss's own curvature misleads, so it is eased in."""
-        fall = abs(self._last_cost - cost) / (abs(cost) or 1.0)
-        return math.sqrt(fall / _BRISK) if fall < _BRISK else 1.0
-
-    def _jacobian(self, x: Vector, r: Vector) -> Any:
-        self.njev += 1
-        if self._differences is not None:
-            J = self._differences.jacobian(self._fun, x, r, self.precision)
+    def jacobian(self, x: Vector, r: Vector) -> Any:
+        """At x, where the residuals are r. The first call after `start` is for that point."""
+        if self._first_jacobian is not None:
+            J, self._first_jacobian = self._first_jacobian, None
+            return J
+        if not callable(self._jac):
+            self._differences = self._differences or self._make_differences(self._jac)
+            J = self._differences.jacobian(self.fun, x, r, self.precision)
             return np.ascontiguousarray(J) if type(J) is np.ndarray else J
-        given = self._jac(x.copy())
+        given = self._call(self._jac, x)
         self.gives_spmatrix = isinstance(given, sp.spmatrix)
         J = _arrays.matrix("the Jacobian", given)
         if tuple(J.shape) != (len(r), len(x)):
@@ -124,11 +174,39 @@ class Residuals:
                 f"the Jacobian has shape {J.shape}, but there are {len(r)} residuals and "
                 f"{len(x)} unknowns"
             )
-        if not _arrays.is_operator(J):
-            return J
-        if self._needs_columns:
+        if self._needs_columns and _arrays.is_operator(J):
             raise ValueError('x_scale="jac" needs the columns of a matrix, not a LinearOperator')
-        return JacobianProducts(J)
+        if self._mask is not None:
+            J = _without_rows(J, self._mask)
+        return JacobianProducts(J) if _arrays.is_operator(J) else J
+
+
+def _fill(given: Any, mask: Mask | None) -> Any:
+    """Residuals that were masked at the start are 0. Any other that is masked counts as NaN, or
+    the fit would lower its cost by leaving the domain of a function of `numpy.ma`.
+    """
+    hidden = np.ma.getmaskarray(given)
+    left_out = mask is not None and mask.size == hidden.size and mask.reshape(hidden.shape)
+    return np.where(hidden, np.where(left_out, 0.0, math.nan), np.ma.getdata(given))
+
+
+def _filled(fun: Callable[..., Any], mask: Mask | None, x: Vector) -> Any:
+    return _fill(fun(x), mask)
+
+
+def _without_rows(J: Any, mask: Mask) -> Any:
+    """With zeros in the masked rows, whatever they held. A matrix is changed in place."""
+    if _arrays.is_operator(J):
+        return aslinearoperator(sp.diags_array(1.0 * ~mask)) @ aslinearoperator(J)
+    if isinstance(J, np.ndarray):
+        J[mask] = 0
+    else:
+        J.data[np.repeat(mask, np.diff(J.indptr))] = 0
+    return J
+
+
+def _is_finite(J: Any) -> bool:
+    return _arrays.is_operator(J) or bool(np.isfinite(J.data if sp.issparse(J) else J).all())
 
 
 def weighted(J: Any, weights: Vector) -> Any:

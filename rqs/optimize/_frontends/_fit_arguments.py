@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
+from .. import _arrays
 from .._arrays import EPS, Vector, real
 from .._constraints import _bounds
 from .._region import Region
-from .._steps._norm import StepNorm
 from ._settings import require
 
 _CALLER = 3
-_TR_OPTIONS = {"regularize", "damp", "atol", "btol", "conlim", "maxiter", "show", "x0"}
 
 
 def choice(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
@@ -22,9 +21,11 @@ def choice(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
         raise ValueError(f"`{name}` must be one of {allowed}, not {value!r}")
 
 
-def check_tr_options(options: Any, tr_solver: str | None) -> None:
-    if options and tr_solver != "exact" and (unknown := sorted(set(options) - _TR_OPTIONS)):
-        raise TypeError(f"`tr_options` has unknown keys {unknown}")
+def start(x0: Any) -> Vector:
+    """It may be empty, as when a caller has fixed every parameter."""
+    if np.iscomplexobj(x0):
+        raise ValueError("x0 must be real")
+    return np.empty(0) if np.shape(x0) == (0,) else _arrays.start(x0)
 
 
 def box(bounds: Any, x0: Vector) -> Region:
@@ -59,7 +60,7 @@ def tolerances(ftol: Any, xtol: Any, gtol: Any) -> tuple[float, float, float]:
     return values[0], values[1], values[2]
 
 
-def metric(x_scale: Any, n: int) -> StepNorm | None:
+def scales(x_scale: Any, n: int) -> Vector | None:
     """None if it is to follow the Jacobian."""
     if x_scale is None or (isinstance(x_scale, str) and x_scale == "jac"):
         return None
@@ -71,4 +72,15 @@ def metric(x_scale: Any, n: int) -> StepNorm | None:
         raise ValueError(f'`x_scale` must be "jac" or hold positive numbers, not {x_scale!r}')
     if scale.shape not in ((), (n,)):
         raise ValueError(f"`x_scale` has shape {scale.shape}, but x0 has {n} entries")
-    return StepNorm(None if (scale == 1).all() else np.full(n, scale**-2))
+    return np.full(n, scale)
+
+
+def relative_steps(diff_step: Any, n: int) -> Vector | None:
+    if diff_step is None:
+        return None
+    steps = real("diff_step", diff_step)
+    if steps.shape not in ((), (1,), (n,)):
+        raise ValueError(f"diff_step has shape {steps.shape}, but x has {n} entries")
+    if not np.isfinite(steps).all():
+        raise ValueError("diff_step holds NaN or inf")
+    return np.full(n, steps)

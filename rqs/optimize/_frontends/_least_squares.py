@@ -5,32 +5,18 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import OptimizeResult
 
-from .. import _arrays
 from .._constraints import _equalities
-from .._contracts import LimitUpdate
 from .._evaluation._differences import Differences
-from .._evaluation._evaluator import FeasibleEvaluator
 from .._evaluation._losses import Loss
 from .._evaluation._residuals import Residuals, bind
-from .._loop._acceptance import RatioTest
-from .._loop._fit_termination import FitTest, first_length
-from .._loop._limits import RadiusUpdate, WeightUpdate
-from .._loop._outer import OuterLoop
-from .._region import Region
-from .._steps._bounded import step_solver
-from .._steps._forcing import GaussNewtonForcing
-from .._steps._gauss_newton import GaussNewtonModel
-from .._steps._norm import StepNorm
+from .._evaluation._workers import worker_map
 from . import _callback, _fit_arguments
-from ._feasible_start import feasible_start
+from ._fit_loops import FitSettings, run_fit
 from ._fit_report import FitReport
 from ._settings import require
-
-_ETA = 1e-4  # MINPACK's least ratio for an accepted step
 
 
 def least_squares(
@@ -142,53 +128,45 @@ def least_squares(
     _fit_arguments.choice("method", method, ("trf", "dogbox", "lm", "arc"))
     _fit_arguments.choice("tr_solver", tr_solver, (None, "exact", "lsmr"))
     _fit_arguments.choice("verbose", verbose, (0, 1, 2))
-    _fit_arguments.check_tr_options(tr_options, tr_solver)
     if not callable(jac):
         _fit_arguments.choice("jac", jac, ("2-point", "3-point", "cs"))
-    if np.iscomplexobj(x0):
-        raise ValueError("x0 must be real")
-    x0 = _arrays.start(x0)
+    x0 = _fit_arguments.start(x0)
     n = len(x0)
     region = _equalities.read(constraints, _fit_arguments.box(bounds, x0), n)
-    f_tol, x_tol, g_tol = _fit_arguments.tolerances(ftol, xtol, gtol)
-    metric = _fit_arguments.metric(x_scale, n)
-    most = (
-        100 * n if max_nfev is None else require("max_nfev", max_nfev, lambda v: v > 0, "positive")
-    )
-    differences = functools.partial(
-        Differences,
-        n,
-        lower=region.lower,
-        upper=region.upper,
-        sparsity=jac_sparsity,
-        relative_step=diff_step,
-        workers=workers,
-    )
+    tolerances = (*_fit_arguments.tolerances(ftol, xtol, gtol), method == "lm")
+    if max_nfev is None:
+        max_nfev = 100 * max(n, 1)
+    require("max_nfev", max_nfev, lambda v: v > 0, "positive")
     robust = Loss(loss, f_scale)
-    fun, jac = bind(fun, args, kwargs), bind(jac, args, kwargs)
-    residuals = Residuals(fun, jac, differences, robust, isinstance(x_scale, str))
-    report = FitReport(residuals, verbose, _callback.listener(callback))
-
-    def make_loop(region: Region) -> OuterLoop:
-        model = GaussNewtonModel(metric or StepNorm(), region.A, metric is None)
-        forcing = None if tr_solver == "exact" else GaussNewtonForcing(f_tol, x_tol)
-        length = functools.partial(first_length, model)
-        limits: LimitUpdate = RadiusUpdate(length, math.inf)
-        if method == "arc":
-            limits = WeightUpdate(3.0, None, length, math.inf)
-        return OuterLoop(
-            FeasibleEvaluator(residuals, region),
-            step_solver(region, model, forcing, g_tol, None),
-            RatioTest(model, region, _ETA, g_tol),
-            limits,
-            FitTest(residuals, f_tol, x_tol, g_tol, most, method == "lm", region.A is not None),
+    report = FitReport(robust, verbose, _callback.listener(callback))
+    with worker_map(None if callable(jac) else workers) as mapped:
+        settings = FitSettings(
+            tolerances,
+            max_nfev,
+            cubic=method == "arc",
+            exact=tr_solver == "exact",
+            x_scale=_fit_arguments.scales(x_scale, n),
+            scheme=None if callable(jac) else jac,
+            diff_step=None if callable(jac) else _fit_arguments.relative_steps(diff_step, n),
+            sparse=jac_sparsity is not None,
+            mapped=mapped,
         )
-
-    start = feasible_start(residuals, region, x0, make_loop)
-    if not math.isfinite(start.f):
-        raise ValueError("Residuals are not finite in the initial point.")
-    ending, state = make_loop(region).minimize(start, report.iteration)
-    result = report.result(ending, state, region, robust, isinstance(jac_sparsity, sp.spmatrix))
+        differences = functools.partial(
+            Differences,
+            n,
+            lower=region.lower,
+            upper=region.upper,
+            sparsity=jac_sparsity,
+            relative_step=settings.diff_step,
+            workers=mapped,
+        )
+        fun, jac = bind(fun, args, kwargs), bind(jac, args, kwargs)
+        residuals = Residuals(fun, jac, differences, robust, region, isinstance(x_scale, str))
+        result = run_fit(residuals, region, x0, settings, report)
+    if sp.issparse(result.jac) and (
+        residuals.gives_spmatrix or isinstance(jac_sparsity, sp.spmatrix)
+    ):
+        result.jac = sp.csr_matrix(result.jac)  # for which * is the matrix product
     if method == "lm" and not callable(jac):
         result.njev = None
     return result

@@ -7,24 +7,13 @@ Conn, Gould and Toint, Trust-Region Methods, 2000, section 17.4.2).
 
 import math
 
+from ..._fit import decrease_ratio
 from .._contracts import Iterate, Standing, Step, TrialOutcome, TrialPoint
 from .._region import Region
 from .._steps._model import QuadraticModel
 from .._vectors import dot, norm
 from ._progress import NoiseLevel, Progress
-from ._tuning import FLAT_STEPS, LEAST_LINEAR_SHARE, LENGTHENING, NEAR_ONE, SETTLING
-
-
-def ratio(actual: float, predicted: float, slope: float) -> float:
-    """The actual decrease over the predicted, with allowance for negative curvature.
-
-    Where f ripples, negative curvature predicts far more than any long step gains. So a step that
-    gains what the slope alone predicts counts as good, though never as close to 1.
-    """
-    if not predicted > 0:
-        return -math.inf
-    linear = max(-slope, LEAST_LINEAR_SHARE * predicted)
-    return max(actual / predicted, min(actual / linear, 1 - 2 * NEAR_ONE))
+from ._tuning import FLAT_STEPS, LENGTHENING, SETTLING
 
 
 class RatioTest:
@@ -44,7 +33,7 @@ class RatioTest:
             return self._assess_lost_step(iterate, step)
         noise = self._noise
         actual = iterate.f - point.f if math.isfinite(point.f) else -math.inf
-        rho = ratio(actual, step.predicted, step.slope)
+        rho = decrease_ratio(actual, step.predicted, step.slope)
         noise.observe(step.norm, actual, step.predicted)
         hidden = noise.hides(step.predicted)
         below_noise = hidden and -math.inf < point.f <= self._progress.lowest + noise.level

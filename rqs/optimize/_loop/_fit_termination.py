@@ -1,19 +1,30 @@
-"""When a fit is over: SciPy's three tests, each confirmed by one that has no units."""
+"""When a fit in the Python loop is over, by the rules in ``_kernels/fit/rules.pxi``.
+
+The compiled loop knows what the Gauss-Newton step promises at every point. Here that would cost a
+solve, so it is known only after a step that the radius did not cut short.
+"""
 
 import dataclasses
 import math
 
 import numpy as np
 
-from .._contracts import Ending, Iterate, Proceed, Reason, Refine, Snapshot, TrialOutcome
+from ... import _fit
+from .._contracts import Ending, Iterate, Proceed, Reason, Refine, Snapshot
 from .._evaluation._residuals import Residuals
 from .._steps._model import QuadraticModel
 from .._vectors import dot, largest, norm
-from ._tuning import GOOD_RATIO, NOISE_MARGIN
+from ._tuning import NOISE_MARGIN, ROUNDING_UNITS
 
-_FLAT = 1e-3  # a cosine, or a relative slope: what is left to gain is about its square
-_ROUNDING = 100  # units in the last place, in a residual that should be zero
-_NOISIEST = 1e-5  # of the model that is fitted: the most that passes for noise in a residual
+Tolerances = tuple[float, float, float, bool]  # ftol, xtol, gtol, and whether gtol bounds cosines
+REASONS = {
+    1: Reason.GTOL,
+    2: Reason.FTOL,
+    3: Reason.XTOL,
+    4: Reason.FTOL_XTOL,
+    0: Reason.LIMIT,
+    -3: Reason.STALLED,
+}
 
 
 def first_length(model: QuadraticModel, iterate: Iterate) -> float:
@@ -26,7 +37,12 @@ def first_length(model: QuadraticModel, iterate: Iterate) -> float:
         d = d / model.metric.M
     curvature = model.curvature(d)
     cauchy = abs(dot(model.g, d)) / curvature * model.metric.norm(d) if curvature > 0 else 1.0
-    return size if size > _FLAT * cauchy else cauchy
+    return size if size > math.sqrt(_fit.FLAT_SHARE) * cauchy else cauchy
+
+
+def residual_rounding(point: Iterate) -> float:
+    """The norm of the rounding error in r, which is like that in the sum of the terms J_ij x_j."""
+    return point.precision * norm(point.H.column_norms() * point.x)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,79 +50,78 @@ class FitTest:
     """A `Termination` for a sum of squares. Tolerances that are switched off are 0."""
 
     residuals: Residuals
-    ftol: float
-    xtol: float
-    gtol: float
+    tolerances: Tolerances
     max_nfev: float
-    cosines: bool  # gtol has MINPACK's meaning
     equalities: bool
 
     def test(self, state: Snapshot) -> Ending | Refine | Proceed:
-        trial, stalled = state.trial, state.standing.stalled
-        reason = None if trial is None else self._small_change(state, trial)
-        flat = reason is not None or (stalled and self._is_flat(state, _FLAT))
-        if self._small_gradient(state, flat):
-            return Ending(Reason.GTOL)
-        if flat and not reason and (self.xtol or self.ftol):
-            reason = Reason.XTOL if self.xtol else Reason.FTOL  # steps have shrunk to nothing
-        if reason:
-            return Ending(reason)
-        if stalled:
+        status = self._status(state)
+        if status is not None and status > 0:
+            return Ending(REASONS[status])
+        if status is not None or state.standing.stalled:
             return Refine(restart=True) if self.residuals.provisional else Ending(Reason.STALLED)
         return Ending(Reason.LIMIT) if self.residuals.nfev >= self.max_nfev else Proceed()
 
-    def _small_gradient(self, state: Snapshot, confirmed: bool) -> bool:
-        """The gradient of a fit in small units, or with large parameters, is small everywhere."""
-        point = state.iterate
-        if point.optimality == 0:
-            return True
-        if self.cosines:
-            bound = self.gtol * norm(point.H.r) * point.H.column_norms()
-            return bool((abs(point.projected) <= bound).all())
-        if not largest(point.projected) < self.gtol:
-            return False
-        vanished = point.f <= self.gtol**2 * state.first.f and point is not state.first
-        return confirmed or vanished or self._is_flat(state, self.gtol**0.75)
-
-    def _small_change(self, state: Snapshot, trial: TrialOutcome) -> Reason | None:
-        point, step = state.iterate, trial.step
-        ftol = max(abs(trial.actual), step.predicted) < self.ftol * point.f
-        xtol = norm(step.x) < self.xtol * (self.xtol + norm(point.x))
-        if xtol:  # the norm of x hides its small entries
-            columns = point.H.column_norms()
-            xtol = norm(columns * step.x) <= self.xtol * norm(columns * point.x)
-        if not (ftol or xtol):
+    def _status(self, state: Snapshot) -> int | None:
+        point, trial, (ftol, xtol, gtol, cosines) = state.iterate, state.trial, self.tolerances
+        cost, promise, short = point.H.scale, math.inf, False
+        exhausted, error = state.standing.stalled, 0.0
+        if point.optimality == 0 or _has_vanished(point, state.first):
+            promise = 0.0
+        elif trial is not None:
+            step = trial.step
+            change = max(abs(trial.actual), step.predicted)
+            if step.on_boundary:
+                # The radius would grow after a good step. A tiny poor one measures the noise.
+                grows = trial.ratio > _fit.GOOD_RATIO and trial.actual > state.standing.noise
+                error = abs(trial.actual - step.predicted)
+                small = change < ftol * cost or step.predicted < state.standing.noise
+                exhausted |= small and not grows
+            elif step.exact or step.tight:
+                promise = change
+                short = _fit.is_short_step(step.x, point.x, state.first.x, xtol)
+                exhausted |= step.predicted <= _cost_rounding(point)
+        if not (exhausted or short or promise <= max(ftol, gtol) * cost):
             return None
-        if step.on_boundary:
-            if trial.ratio > GOOD_RATIO and trial.actual > state.standing.noise:
-                return None  # the next step will be longer
-        elif not (step.exact or step.tight):
+        if promise and not self._is_stationary(state, promise, error):
             return None
-        # No variable alone can gain more than a whole step did, unless the solve lost sight of it.
-        gain = step.predicted
-        if step.on_boundary:  # so short a step measures the noise in the cost, or else a jump
-            size = _NOISIEST * norm(point.H.column_norms() * point.x)
-            gain = abs(trial.actual - gain)
-            gain = gain if gain <= max(_FLAT * point.f, size * size) else 0.0
-        if not self._is_flat(state, _FLAT, NOISE_MARGIN * gain):
-            return None
-        return Reason.FTOL_XTOL if ftol and xtol else Reason.FTOL if ftol else Reason.XTOL
+        gradient = largest(point.projected)
+        if cosines and gradient:
+            columns = np.maximum(point.H.column_norms(), np.finfo(float).tiny)
+            gradient = largest(point.projected / columns) / math.sqrt(2 * cost)
+        status = _fit.met_tolerance(self.tolerances, cost, promise, gradient, short, exhausted)
+        return None if status == -3 and not state.standing.stalled else status
 
-    def _is_flat(self, state: Snapshot, tol: float, gain: float = 0.0) -> bool:
-        """Whether no variable is of any more use.
+    def _is_stationary(self, state: Snapshot, promise: float, error: float) -> bool:
+        """No variable alone can gain more than a whole step, unless the solve lost sight of it.
 
-        Its column may be orthogonal to r, but for `tol`, rounding, and a decrease of `gain`. Or,
-        as where a column vanishes at the minimiser, a change of its own size may promise little.
+        `error` is that of the model over a tiny step. It is noise, unless it is large: a jump.
         """
         point = state.iterate
-        columns, x = point.H.column_norms(), point.x
-        rounding = _ROUNDING * point.precision * norm(columns * x)
-        allowed = tol * math.sqrt(2 * abs(point.f)) + rounding + math.sqrt(2 * max(gain, 0.0))
+        columns, cost = point.H.column_norms(), point.H.scale
+        noisiest = _fit.MOST_RESIDUAL_NOISE * norm(columns * point.x)
+        if error > max(math.sqrt(_fit.FLAT_SHARE) * cost, noisiest * noisiest):
+            error = 0.0
         if self.equalities:
-            columns = np.full(len(x), norm(columns))  # equalities mix them
-        slope = abs(point.projected)
-        if (flat := slope <= allowed * columns).all():
-            return True
-        size = np.maximum(abs(x), abs(state.first.x))
-        with np.errstate(over="ignore"):
-            return bool((flat | ((size > 0) & (slope * size <= tol * point.f))).all())
+            columns = np.full(len(columns), norm(columns))  # equalities mix them
+        alone = _fit.best_single_promise(point.projected, columns, point.x, state.first.x)
+        rounding = ROUNDING_UNITS * residual_rounding(point)
+        allowed = NOISE_MARGIN * (promise if promise <= cost else error) + rounding * rounding
+        return _fit.is_stationary(alone, cost, allowed)
+
+
+def _cost_rounding(point: Iterate) -> float:
+    """What a step can gain from the rounding in r alone."""
+    rounding = residual_rounding(point)
+    return rounding * rounding / 2
+
+
+def _has_vanished(point: Iterate, first: Iterate) -> bool:
+    """Whether each residual is within its rounding, or x is within its start's of a root at 0."""
+    model, eps = point.H, point.precision
+    if 0 <= point.f <= eps**4 * first.f and (abs(point.x) <= eps * largest(first.x)).all():
+        return True
+    if not model.scale <= 4 * _cost_rounding(point) or model.columns is None:
+        return False
+    terms = abs(model.J) @ abs(point.x)
+    return dot(model.r, model.r) / 2 <= 2 * eps * dot(abs(model.r), terms)
