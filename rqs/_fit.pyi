@@ -78,3 +78,29 @@ class DenseFit:
     def outcome(self) -> tuple[int, bool]: ...
 
 MOST_VARIABLES: int
+
+def compiled_curve(capsule: Any, x: Any, *params: float) -> Any: ...
+
+class CurveFits:
+    finished: int
+    def __init__(
+        self, batch: Any, results: Any, settings: Any, absolute_sigma: bool, fewest_points: int
+    ) -> None: ...
+    def run_single(self, model: Any, x: Any, precision_of: Any) -> None: ...
+    def adopt(
+        self,
+        model: Any,
+        x: Any,
+        popt: Any,
+        r: Any,
+        J: Any,
+        row_weights: Any,
+        cost: float,
+        status: int,
+        nfev: int,
+        njev: int,
+    ) -> None: ...
+    def run_compiled(self, capsule: Any, x: Any, seconds: float) -> None: ...
+    def start_lock_step(self, slots: int, given: bool) -> None: ...
+    def requests(self) -> tuple[Any, Any]: ...
+    def answer(self, values: Any, jacobians: Any) -> None: ...
