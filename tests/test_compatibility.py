@@ -5,6 +5,7 @@ To make a record, run this file as a script with that release installed.
 """
 
 import enum
+import functools
 import importlib
 import inspect
 import io
@@ -15,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.optimize as so
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import rqs
 import rqs.optimize
@@ -39,6 +41,8 @@ def plain(value):
         return value.tolist()
     if isinstance(value, rqs.Status):
         return value.name
+    if isinstance(value, LinearOperator):
+        return (value @ np.eye(value.shape[1])).round(8).tolist()
     if type(value).__module__.startswith("rqs"):
         fields = {name: getattr(value, name) for name in dir(value) if not name.startswith("_")}
         return {name: plain(field) for name, field in fields.items() if not callable(field)}
@@ -70,7 +74,8 @@ def storable():
     galahad_rqs.solve_problem(3, 3.0, 1.0, 0.0, C, 6, matrix.val)
     information = galahad_rqs.information()
     galahad_rqs.terminate()
-    regularized = rqs.minimize_regularized_quadratic
+    regularized, line = rqs.minimize_regularized_quadratic, so.LinearConstraint([1, 1], 1, 1)
+    fit = functools.partial(rqs.optimize.least_squares, lambda x: H @ x - C, np.ones(3))
     return {
         "cubic": regularized(H, C, 3, 1, A=[[1, 1, 1]], method="taylor"),
         "trust region": rqs.minimize_trust_region_quadratic(H, [0, 2, 0], 1),
@@ -78,6 +83,17 @@ def storable():
         "solver": rqs.Solver(H).solve(C, 3, 1),
         "arc": so.minimize(**ROSENBROCK, method=rqs.optimize.arc),
         "trust_region": so.minimize(**ROSENBROCK, method=rqs.optimize.trust_region),
+        "bounded": so.minimize(
+            so.rosen, [-1.2, 1], bounds=[(None, 0.5)] * 2, method=rqs.optimize.arc
+        ),
+        "equality": so.minimize(**ROSENBROCK, constraints=line, method=rqs.optimize.arc),
+        "stack": rqs.minimize_trust_region_quadratic(np.array([H, -H]), [C, C], 1),
+        "jacobian": rqs.minimize_regularized_least_squares(H[:2], C[:2], 3, 1),
+        "infeasible": rqs.minimize_trust_region_quadratic(H, C, 1, A=[[1, 1, 1]], b=[9]),
+        "fit": fit(bounds=(0, 2), loss="huber"),
+        "equality fit": fit(constraints=so.LinearConstraint([1, 1, 1], 1, 1)),
+        "operator fit": fit(lambda x: aslinearoperator(H)),
+        "robust operator fit": fit(lambda x: aslinearoperator(H), loss="huber"),
         "galahad": [galahad.initialize()[0], control, inform, refusal, matrix],
         "galahad options": options,
         "galahad information": information,
@@ -129,6 +145,10 @@ def keys(dictionary):
             yield from (f"{key}/{inner}" for inner in keys(value))
 
 
+def _is_ours(kind, key):
+    return not issubclass(kind, LinearOperator) or not hasattr(LinearOperator, key)
+
+
 def interface():
     signatures, names = {}, {}
     for module in map(importlib.import_module, MODULES):
@@ -141,9 +161,11 @@ def interface():
                 names[path] = [f"{key}={m.value}" for key, m in thing.__members__.items()]
             elif not issubclass(thing, dict):
                 signatures[path] = parameters(thing)
-                names[path] = [key for key in dir(thing) if not key.startswith("_")]
+                # What a class inherits from SciPy changes with SciPy's version.
+                own = [key for key in dir(thing) if _is_ours(thing, key)]
+                names[path] = [key for key in own if not key.startswith("_")]
                 for key, method in inspect.getmembers(thing, inspect.isfunction):
-                    if key == "__call__" or not key.startswith("_"):
+                    if key in own and (key == "__call__" or not key.startswith("_")):
                         signatures[f"{path}.{key}"] = parameters(method)
     objects = storable()
     for kind, value in objects.items():
@@ -160,7 +182,7 @@ def released_pickle(release):
     return pickle.loads((RELEASED / f"{release}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("release", ["70b0122"])
+@pytest.mark.parametrize("release", ["70b0122", "b68e1c4"])
 class TestRelease:
     def test_its_pickle_loads_whole(self, release):
         stored = released_pickle(release)
@@ -232,6 +254,7 @@ OUTER_OPTIONS = {
     **{"maxiter": 500, "gtol": 1e-8, "tol": 1e-8, "eta": 0.2, "M": np.eye(2), "disp": False},
     **{"initial_trust_radius": 0.5, "max_trust_radius": 10.0, "return_all": True},
     **{"inexact": False, "subproblem_maxiter": 50, "workers": 1},
+    **{"xtol": 1e-14, "ftol": 1e-15, "hess_sparsity": None, "finite_diff_rel_step": 1e-7},
 }
 
 
