@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rqs.optimize._evaluation._differences import Differences
+from rqs.optimize._evaluation._workers import worker_map
 
 T = np.linspace(0.1, 2, 7)
 TOLERANCE = {"2-point": 5e-6, "3-point": 1e-7, "cs": 1e-13}
@@ -159,13 +160,13 @@ def test_fun_may_reuse_its_output():
     assert_allclose(J, decay_jacobian(x), rtol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_workers():
     x = np.array([2.0, 1])
     expected = Differences(2, "3-point").jacobian(np.sin, x, np.sin(x))
     with ThreadPoolExecutor(2) as pool:
         for workers in pool.map, 1, 2:
-            J = Differences(2, "3-point", workers=workers).jacobian(np.sin, x, np.sin(x))
+            with worker_map(workers) as mapped:
+                J = Differences(2, "3-point", workers=mapped).jacobian(np.sin, x, np.sin(x))
             assert_array_equal(J, expected)
 
 
@@ -211,8 +212,6 @@ def test_full_row():
         ({"relative_step": "1"}, TypeError, "diff_step"),
         ({"sparsity": np.ones((7, 3))}, ValueError, "x has 2 entries"),
         ({"sparsity": np.ones((6, 2))}, ValueError, "returns 7 values"),
-        ({"workers": 0}, ValueError, "workers"),
-        ({"workers": 1.5}, TypeError, "workers"),
     ],
 )
 def test_bad_arguments(arguments, error, message):

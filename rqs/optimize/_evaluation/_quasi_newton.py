@@ -1,54 +1,67 @@
-"""Quasi-Newton Hessians: the caller's strategy, or one of ours."""
+"""Quasi-Newton Hessians: the caller's strategy, or BFGS with limited memory."""
 
 import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import SR1, HessianUpdateStrategy
+from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.optimize import HessianUpdateStrategy
 
 from .. import _arrays
 from .._arrays import Vector
 from .._vectors import dot, norm
+from ._tuning import DENSE_MEMORY, MEMORY, MOST_COLUMNS
 
-MOST_COLUMNS = 100  # up to here, a whole matrix costs no more than products with it would
-_PAIRS = 10
 _LEAST_COSINE = 1e-8  # between a step and the change in the gradient, for a safe update
 
 
 class LimitedBFGS:
-    """``delta I + sum(b b' - a a')`` from the last few steps (Nocedal and Wright, section 7.2)."""
+    """The BFGS matrix from the last few pairs (s, y), started afresh each time from delta I.
+
+    delta = y'y / s'y comes from the newest pair. So the curvature in directions that no step has
+    taken follows f as the run moves on, which it does not if one matrix is updated throughout.
+    The matrix is kept as delta I + Y'Y - V'V, from the compact form of Byrd, Nocedal and Schnabel
+    (Math. Program. 63, 1994).
+    """
 
     def initialize(self, n: int, kind: str) -> None:
-        self._pairs: list[tuple[Vector, Vector]] = []
-        self._delta, self._a, self._b = 1.0, np.empty((0, n)), np.empty((0, n))
+        self._memory = DENSE_MEMORY if n <= MOST_COLUMNS else MEMORY
+        self._S, self._Y, self._V = np.empty((3, 0, n))
+        self._delta = 1.0
 
     def update(self, s: Vector, y: Vector) -> None:
-        s, y = s / norm(s), y / norm(s)
-        if not dot(s, y) > _LEAST_COSINE * norm(y):
+        length = norm(s)
+        s, y = s / length, y / length
+        if not (curvature := dot(s, y)) > _LEAST_COSINE * norm(y):
             return
-        self._pairs = [*self._pairs[1 - _PAIRS :], (s, y)]
-        self._delta = norm(y) * (norm(y) / dot(s, y))
-        a, b = np.zeros((2, len(self._pairs), len(s)))
-        for k, (s, y) in enumerate(self._pairs):
-            self._a, self._b = a[:k], b[:k]
-            Bs = self.dot(s)
-            if (curvature := dot(s, Bs)) > 0:  # as it is, but for rounding
-                a[k], b[k] = Bs / math.sqrt(curvature), y / math.sqrt(dot(s, y))
-        self._a, self._b = a, b
+        self._delta = norm(y) * (norm(y) / curvature)
+        # Each pair is scaled so that s'y = 1.
+        S = np.vstack([self._S[1 - self._memory :], s / math.sqrt(curvature)])
+        Y = np.vstack([self._Y[1 - self._memory :], y / math.sqrt(curvature)])
+        for oldest in range(len(S)):  # rounding can spoil the factor, but not with a single pair
+            self._S, self._Y = S[oldest:], Y[oldest:]
+            L = np.tril(self._S @ self._Y.T, -1)
+            factor, failed = dpotrf(self._delta * (self._S @ self._S.T) + L @ L.T, lower=True)
+            if not failed:
+                break
+        self._V = dtrtrs(factor, self._delta * self._S + L @ self._Y, lower=True)[0]
 
     def dot(self, v: Vector) -> Vector:
-        product: Vector = self._delta * v + (self._b @ v) @ self._b - (self._a @ v) @ self._a
+        product: Vector = self._delta * v + (self._Y @ v) @ self._Y - (self._V @ v) @ self._V
         return product
+
+    def get_matrix(self) -> Vector:
+        if (n := self._S.shape[1]) > MOST_COLUMNS:
+            raise NotImplementedError
+        return np.asarray(self._delta * np.eye(n) + self._Y.T @ self._Y - self._V.T @ self._V)
 
 
 class QuasiNewton:
     """Feeds a strategy with the steps between the points that it is shown."""
 
     def __init__(self, strategy: HessianUpdateStrategy | None, n: int) -> None:
-        if strategy is None:
-            strategy = SR1() if n <= MOST_COLUMNS else LimitedBFGS()
-        strategy.initialize(n, "hess")
-        self._strategy: Any = strategy
+        self._strategy: Any = LimitedBFGS() if strategy is None else strategy
+        self._strategy.initialize(n, "hess")
         self._n, self._scale = n, 1.0
         self._previous: tuple[Vector, Vector] | None = None
 

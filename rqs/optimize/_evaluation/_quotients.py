@@ -1,25 +1,31 @@
 """Difference quotients for given steps, from points inside a box."""
 
-import multiprocessing
-from collections.abc import Callable, Iterable, Iterator
-from numbers import Integral
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Mask, Vector
 from .._vectors import forward_quotients, largest
 from ._columns import DenseColumns, SparseColumns, checked
+from ._workers import Function, Map
 
-Function = Callable[[Any], Any]
+
+class Slopes(NamedTuple):
+    """The line or parabola f0 + first t + second t^2 along each axis, in a layout's order."""
+
+    first: Vector
+    second: Vector | None  # None for a line
+    steepest: Vector  # for each column, the largest slope of a chord from x to a point used
+    step: Vector  # from x to the first point used
 
 
 class Quotients:
     def __init__(
-        self, scheme: str, lower: Vector, upper: Vector, sparsity: Any, workers: Any
+        self, scheme: str, lower: Vector, upper: Vector, sparsity: Any, workers: Map
     ) -> None:
         self._scheme, self._lower, self._upper = scheme, lower, upper
-        self._workers = _workers(workers)
+        self._workers = workers
         self.bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
         self.layout = (
             DenseColumns(lower < upper)
@@ -32,43 +38,38 @@ class Quotients:
 
     def along(
         self, fun: Function, x: Vector, f0: Vector, h: Vector, columns: Mask | None = None
-    ) -> tuple[Vector, Vector]:
-        """The derivatives along `columns`, and the largest magnitude in each."""
+    ) -> Slopes:
+        """The quotients along `columns`. Where fun is not finite, the other side of x is tried."""
         layout = self.layout
         members = layout.members if columns is None else layout.members_of(columns)
         if self._scheme == "cs":
             self.evaluations += len(members)
-            results = map(_complex, self._map(fun, _points(x + 0j, x + 1j * h, members)))
-            values = layout.collect(members, results, f0 + 0j).imag / layout.spread(h)
-            return values, layout.largest(values)
+            results = map(_complex, self._workers(fun, _points(x + 0j, x + 1j * h, members)))
+            first = layout.collect(members, results, f0 + 0j).imag / layout.spread(h)
+            return Slopes(first, None, layout.largest(first), h)
 
         nodes = self._nodes(x, h)
         if self._compiled:
             moved = nodes[0] if columns is None else np.where(columns, nodes[0], x)
-            values, slope, count = forward_quotients(fun, checked, x, f0, moved)
+            first, steepest, count = forward_quotients(fun, checked, x, f0, moved)
             self.evaluations += count
+            slopes = Slopes(first, None, steepest, moved - x)
         else:
-            values = self._slopes(fun, x, f0, nodes, members)
-            slope = layout.largest(values)
-        if largest(slope) < np.inf:
-            return values, slope
-        for side in (-h, h)[: len(nodes)]:
-            failed = ~np.isfinite(slope) & (layout.free if columns is None else columns)
-            if len(nodes) == 1:
-                side = np.copysign(h, x - nodes[0])
+            slopes = self._slopes(fun, x, f0, nodes, members)
+        if largest(slopes.steepest) < np.inf:
+            return slopes
+        for side in (-h, h) if len(nodes) == 2 else (np.copysign(h, x - nodes[0]),):
+            failed = ~np.isfinite(slopes.steepest) & (layout.free if columns is None else columns)
             others = self._one_sided(x, side)
             failed &= others[0] != x
             again = self._slopes(fun, x, f0, others, layout.members_of(failed))
-            np.copyto(values, again, where=layout.spread(failed))
-            slope = layout.largest(values)
-        return values, slope
-
-    def _map(self, fun: Function, points: Iterable[Any]) -> Iterable[Any]:
-        if callable(self._workers):
-            results: Iterable[Any] = self._workers(fun, points)
-            return results
-        with multiprocessing.Pool(None if self._workers == -1 else self._workers) as pool:
-            return pool.map(fun, points)
+            entries = layout.spread(failed)
+            for old, new, where in zip(
+                slopes, again, (entries, entries, failed, failed), strict=True
+            ):
+                if old is not None and new is not None:
+                    np.copyto(old, new, where=where)
+        return slopes
 
     def _nodes(self, x: Vector, h: Vector) -> list[Vector]:
         """The one or two values that each variable takes."""
@@ -80,8 +81,8 @@ class Quotients:
             outside |= (node < self._lower) | (node > self._upper)
         if not np.count_nonzero(outside):
             return nodes
-        roomier = np.where(self._upper - x >= x - self._lower, 1.0, -1.0)
-        inward = self._one_sided(x, np.copysign(h, roomier))
+        inward_sign = np.where(self._upper - x >= x - self._lower, 1.0, -1.0)
+        inward = self._one_sided(x, np.copysign(h, inward_sign))
         return [np.where(outside, new, old) for new, old in zip(inward, nodes, strict=True)]
 
     def _one_sided(self, x: Vector, h: Vector) -> list[Vector]:
@@ -93,13 +94,13 @@ class Quotients:
 
     def _slopes(
         self, fun: Function, x: Vector, f0: Vector, nodes: list[Vector], members: list[Any]
-    ) -> Vector:
-        """The slope at x of the line or parabola through x and the nodes."""
+    ) -> Slopes:
+        """The line or parabola through x and the nodes."""
         layout = self.layout
         base = layout.gather(f0)
         self.evaluations += len(members) * len(nodes)
         chords = [
-            layout.collect(members, self._map(fun, _points(x, at, members)), f0) for at in nodes
+            layout.collect(members, self._workers(fun, _points(x, at, members)), f0) for at in nodes
         ]
         steps = [node - x for node in nodes]  # as rounded, not as asked for
         with np.errstate(all="ignore"):
@@ -107,10 +108,13 @@ class Quotients:
                 chord -= base
                 chord /= layout.spread(np.where(step, step, 1.0) if self.bounded else step)
             if len(nodes) == 1:
-                return chords[0]
+                return Slopes(chords[0], None, layout.largest(chords[0]), steps[0])
             a, b = steps
-            weight = np.where(a == b, 0.0, a / (a - b))  # a box may be too narrow for two nodes
-            return chords[0] + layout.spread(weight) * (chords[1] - chords[0])
+            span = np.where(a == b, np.inf, b - a)  # a box may be too narrow for two nodes
+            second = (chords[1] - chords[0]) / layout.spread(span)
+            first = chords[0] - layout.spread(a / span) * (chords[1] - chords[0])
+            steepest = np.maximum(layout.largest(chords[0]), layout.largest(chords[1]))
+            return Slopes(first, second, steepest, a)
 
 
 def _points(x: Any, moved: Any, members: list[Any]) -> Iterator[Any]:
@@ -124,15 +128,3 @@ def _complex(f: Any) -> Any:
     if not np.iscomplexobj(f):
         raise TypeError("the scheme 'cs' needs a fun that returns complex values for complex x")
     return f
-
-
-def _workers(workers: Any) -> Any:
-    """A map-like callable, or a number of processes."""
-    if callable(workers):
-        return workers
-    if workers is not None and not isinstance(workers, Integral):
-        raise TypeError(f"workers must be a map-like callable or an integer, not {workers!r}")
-    count = 1 if workers is None else int(workers)
-    if count < 1 and count != -1:
-        raise ValueError(f"workers must be positive, or -1 for every core, not {count}")
-    return map if count == 1 else count

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from .. import _arrays
 from .._arrays import EPS, Mask, Vector
 from .._contracts import Limit
-from .._evaluation._quasi_newton import MOST_COLUMNS
+from .._evaluation._tuning import MOST_COLUMNS
 from .._steps._newton import NewtonModel
 from .._steps._norm import StepNorm
 from .._vectors import norm
