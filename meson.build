@@ -34,6 +34,7 @@ endif
 modules = [
   '_core',
   '_fit',
+  '_blocks',
 ]
 sources = ['_core.pxd']
 foreach name : modules

@@ -4,9 +4,19 @@ It owns the factors in hand, and in `Spectrum` all that is known of the pole and
 """
 
 from ._base import BasePencil
+from ._elimination import BlockCholesky
 from ._fit import FitPencil
 from ._formulation import ConstraintRows
+from ._normal import rows_that_fill
 from ._pencil import Pencil
 from ._spectrum import Spectrum
 
-__all__ = ["BasePencil", "ConstraintRows", "FitPencil", "Pencil", "Spectrum"]
+__all__ = [
+    "BasePencil",
+    "BlockCholesky",
+    "ConstraintRows",
+    "FitPencil",
+    "Pencil",
+    "Spectrum",
+    "rows_that_fill",
+]

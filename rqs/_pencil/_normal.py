@@ -19,6 +19,15 @@ from ._pencil import Pencil
 _FILL = 10  # times the entries of J: a row whose square holds fewer is left in J'J
 
 
+def rows_that_fill(J: Matrix) -> NDArray[np.bool_]:
+    """The rows that would make J'J far larger than J."""
+    full = full_rows(J)
+    if full.any():
+        # Many full rows fill J itself, and then J'J is no larger.
+        full &= np.diff(J.indptr).astype(float) ** 2 > _FILL * J.entries
+    return full
+
+
 def _set_apart(J: Any, full: NDArray[np.bool_]) -> tuple[Matrix, Vector, Vector]:
     """The short rows B, and rows F with signs s, such that J'J = B'B + F' diag(s) F.
 
@@ -44,10 +53,7 @@ class Normal:
         options: Options,
         old: "Normal | None",
     ) -> None:
-        full = full_rows(J)
-        if full.any():
-            # Many full rows fill J itself, and then J'J is no larger.
-            full &= np.diff(J.indptr).astype(float) ** 2 > _FILL * J.entries
+        full = rows_that_fill(J)
         self._F: Vector | None = None
         if full.any():
             J, self._F, self._signs = _set_apart(to_scipy(J), full)

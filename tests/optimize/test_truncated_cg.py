@@ -54,11 +54,26 @@ def test_a_cut_path_gains_what_theory_promises(seed):
 
 def test_a_path_that_runs_out_of_products_says_so():
     H, u = np.diag(np.logspace(0, 6, 50)), np.zeros(50)
-    assert KernelHessian(H).descend(None, np.ones(50), u, (1e9, 2, 0), 1e-8, 5)[1:] == (
-        5,
-        False,
-        False,
-    )
+    outcome = KernelHessian(H).descend(None, np.ones(50), u, (1e9, 2, 0), 1e-8, 3)
+    assert outcome[1:] == (3, False, False)
+
+
+def test_a_path_that_cannot_end_in_time_gives_up_early():
+    line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(5000, 5000), format="csr")
+    g, u = np.random.default_rng(0).normal(size=5000), np.zeros(5000)
+    outcome = KernelHessian(line).descend(None, g, u, (1e9, 2, 0), 1e-4, 256)
+    assert outcome[1:] == (32, False, False)
+
+
+def test_a_small_gradient_does_not_end_a_fit_that_has_much_left_to_gain():
+    J, r = sp.diags_array(np.logspace(0, -4, 200), format="csr"), np.ones(200)
+    r[:5] = 1e3
+    left = []
+    for ceiling in np.inf, r @ r / 2:
+        u = np.zeros(200)
+        assert KernelHessian(J, True).descend(None, J.T @ r, u, (1e9, 2, 0), 1e-2, 999, ceiling)[3]
+        left.append(np.sum((J @ u + r) ** 2))
+    assert left[1] < left[0] / 2
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])

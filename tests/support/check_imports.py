@@ -16,6 +16,7 @@ from importlinter.cli import lint_imports
 root = Path(__file__).resolve().parents[2]
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     shutil.copytree(root / "rqs", "rqs")
-    shutil.copy("rqs/_core.pyi", "rqs/_core.py")
+    for stub in Path("rqs").glob("*.pyi"):
+        shutil.copy(stub, stub.with_suffix(".py"))
     sys.meta_path.insert(0, importlib.machinery.PathFinder)
     sys.exit(lint_imports(str(root / "pyproject.toml"), no_cache=True, no_logo=True))

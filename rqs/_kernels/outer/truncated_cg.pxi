@@ -122,9 +122,14 @@ cdef double allowed_distance(
 
 def truncated_cg(
     operator, bint squared, const double[::1] D, const double[::1] gradient, double[::1] u,
-    double radius, double p, double sigma, double tol, Py_ssize_t most,
+    double radius, double p, double sigma, double tol, Py_ssize_t most, double ceiling,
+    double least_stake,
 ):
     """Move u, at which q has the given gradient, until that has fallen by the factor `tol`.
+
+    If H is ill-conditioned, a small gradient can hide most of the decrease. So what is left to
+    gain must also be small beside the gain so far, and beside the rest of `ceiling`, a bound on
+    all gains; but that rest counts as at least `least_stake` times the gain.
 
     `operator` is H as a Matrix or a function, or with `squared` a sparse J for H = J'J.
     D may be None. Returns the change in q, the number of products, whether the radius or the
@@ -137,6 +142,8 @@ def truncated_cg(
         NULL, NULL, &u[0], &scratch[0], &scratch[n], &scratch[n], &scratch[2 * n], 0, 0, 0
     )
     cdef double change = 0, rr = 1, dd = 0, length, wanted, t
+    cdef double alphas = 0, stake, left, least = INFINITY, earlier = 0, rate
+    cdef double excess = 1 / (tol * tol)
     cdef bint cut = False
     cdef Ray ray
     if D is not None:
@@ -148,7 +155,7 @@ def truncated_cg(
         job.unit, ray.square = sqrt_dot(&gradient[0], &gradient[0], n), dot(job.u, job.u, n)
         if is_normal(job.unit):
             scale(job.r, 1 / job.unit, &gradient[0], n)
-        while is_normal(job.unit) and k < most and rr > tol * tol and not cut:
+        while is_normal(job.unit) and k < most and excess > 1 and not cut:
             dd = rr + job.beta * job.beta * dd
             length, k = sqrt(dd), k + 1
             # All three loops are cut alike, so that each thread keeps its own rows in cache.
@@ -169,5 +176,32 @@ def truncated_cg(
             ray.square += t * (2 * ray.along + t)
             job.beta = run(advance_task, &job, n, work).sum[0] / rr
             rr *= job.beta
+            # The gain that is left is r'H^-1 r / 2. The sum of the alphas estimates the norm of
+            # H^-1 on the Krylov space (compare Nash and Sofer, Oper. Res. Lett. 9, 1990).
+            alphas += job.alpha
+            stake = min(-change, max(ceiling + change, -least_stake * change))
+            left = alphas * job.unit * rr / 2 * job.unit
+            excess, least = max(rr / tol, left / stake) / tol, min(least, left)
+            if k & (k - 1) == 0:
+                # Give up if, at the rate of the last k/2 steps, the end lies beyond `most`.
+                rate = log(earlier / least) * 2 / k
+                if k >= max(4, most // 8) and log(excess) > rate * (most - k):
+                    break
+                earlier = least
             check_signals(k, work)
-    return change, k, cut, (cut or rr <= tol * tol) and isfinite(change)
+    return change, k, cut, (cut or excess <= 1) and isfinite(change)
+
+
+def is_dominant(Matrix H):
+    """Whether each diagonal entry is at least the sum of the other magnitudes in its row."""
+    cdef Py_ssize_t i, k
+    cdef double margin
+    cdef Row row
+    for i in range(H.rows.count):
+        read_row(&H.rows, i, &row)
+        margin = 0
+        for k in range(row.length):
+            margin += row.val[k] if row.col[k] == i else -fabs(row.val[k])
+        if not margin >= 0:
+            return False
+    return True

@@ -1,5 +1,6 @@
 """The model of a sum of squares."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from .._contracts import Limit, Step
 from .._evaluation._jacobian_products import JacobianProducts
 from .._evaluation._residuals import Linearization
 from .._vectors import dot
-from ._costs import equivalent_products
+from ._levenberg_marquardt import LevenbergMarquardt
 from ._model import QuadraticModel
 from ._norm import StepNorm
+from ._normal_equations import NormalEquations
 from ._truncated_cg import KernelHessian
-from ._tuning import SMALL, TIGHTEST_TOL
+from ._tuning import SCALE_MEMORY, SMALL, TIGHTEST_TOL
 
 
 class GaussNewtonModel(QuadraticModel):
@@ -28,16 +30,37 @@ class GaussNewtonModel(QuadraticModel):
         self._face: bytes | None = None  # the columns that the solver was made for
         self._stale = True
         self._kernel_hessian: KernelHessian | None = None
+        self.equations = NormalEquations()
+        self._levenberg_marquardt = LevenbergMarquardt(self.equations)
+        self._is_large = False  # whether J is for those two
 
     def move(self, H: Linearization, g: Vector) -> None:
         self.matrix, self.c, self.g = H.J, H.r, g
         self._stale, self._kernel_hessian = True, None
-        if self._adaptive and H.columns is not None:
-            # The largest so far (Moré, 1978), or a variable whose effect fades would run away.
-            if self._columns is None:
-                self._columns = np.where(H.columns > 0, H.columns, 1.0)
-            self._columns = np.maximum(self._columns, H.columns)
-            self.metric = StepNorm(self._columns * self._columns)
+        self._is_large = False
+        if H.columns is None:
+            return
+        if type(H.J) is not np.ndarray and len(g) > SMALL:
+            self.equations.load(H.J, H.columns)
+            self._is_large = self.equations.is_suitable and self.A is None
+        if self._adaptive:
+            self._rescale(H.columns)
+        if self._is_large:
+            self._levenberg_marquardt.move(
+                np.ones(len(g)) if self.metric.M is None else self.metric.M
+            )
+
+    def _rescale(self, columns: Vector) -> None:
+        """Take the largest norms so far (Moré, 1978), or a variable whose effect fades runs away.
+
+        In a large fit some must, such as the distant points of a scene. So there they may decay.
+        """
+        if self._columns is None:
+            self._columns = np.where(columns > 0, columns, 1.0)
+        elif self._is_large:
+            self._columns = np.where(columns > 0, SCALE_MEMORY * self._columns, self._columns)
+        self._columns = np.maximum(self._columns, columns)
+        self.metric = StepNorm(self._columns * self._columns)
 
     def times(self, s: Vector) -> Vector:
         product: Vector = self.matrix.T @ (self.matrix @ s)
@@ -59,15 +82,33 @@ class GaussNewtonModel(QuadraticModel):
         J, n = self.matrix, len(self.g)
         if n <= SMALL or isinstance(J, np.ndarray):
             return 0
-        return 2 * n if is_operator(J) else equivalent_products(n, 2 * J.nnz, self._exact_cost)
+        if is_operator(J):
+            return 2 * n
+        if not self._is_large:
+            return int(2 * math.sqrt(n))  # as on a plane grid
+        # The path of CG would meet the limit too, and miss the flat directions.
+        return 0 if self._levenberg_marquardt.was_limited else self.equations.equivalent_products()
+
+    def review_budget(self) -> None:
+        if self._is_large:
+            self.equations.analyse()
+
+    def most_decrease(self) -> float:
+        return dot(self.c, self.c) / 2
 
     def exact(
         self, limit: Limit, tol: float | None, most: int | None, free: Mask | None, c: Vector
     ) -> Step:
+        if self._is_large:
+            g = self.g if c is self.c else self.equations.J.transposed_times(c)
+            with np.errstate(all="ignore"):
+                if found := self._levenberg_marquardt.step(c, g, limit, free):
+                    return self._exact_step(*found, limit)
         self._load(free)
+        is_dense = isinstance(self.matrix, np.ndarray)
         # An exact step may end the fit, so it is never loose. But the last digits are dear if J is
         # large and nearly singular, as it is from differences when some directions change nothing.
-        options = {"tol": TIGHTEST_TOL} if self.budget() else {}
+        options = {"tol": TIGHTEST_TOL} if len(self.g) > SMALL and not is_dense else {}
         result = self._run(self._solver, c, limit, options)
         x = result["x"]
         if free is not None:

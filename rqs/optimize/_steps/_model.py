@@ -1,6 +1,7 @@
 """The quadratic model m(s) = g's + s'Hs/2, as the step solvers use it."""
 
 import abc
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from ... import Result, Solver
 from .._arrays import Mask, Vector
 from .._contracts import Limit, NoStep, Step
 from .._vectors import dot
-from ._costs import exact_step_cost
 from ._norm import StepNorm
 from ._truncated_cg import KernelHessian
 from ._tuning import NEGLIGIBLE_WEIGHT
@@ -34,7 +34,6 @@ class QuadraticModel(abc.ABC):
     def __init__(self, metric: StepNorm, A: Any = None) -> None:
         self.metric, self.A = metric, A
         self.factorizations = self.analyses = 0
-        self._exact_cost: float | None = None
 
     @abc.abstractmethod
     def move(self, H: Any, g: Vector) -> None:
@@ -65,6 +64,14 @@ class QuadraticModel(abc.ABC):
         `tol` matters only to a solve by products, and `most` bounds the factorizations.
         """
 
+    def review_budget(self) -> None:
+        """Truncated CG has fallen short, so a closer estimate of `budget` is worth its cost."""
+        return
+
+    def most_decrease(self) -> float:
+        """A bound on what any step can gain."""
+        return math.inf
+
     def negative_curvature(self, free: Mask | None) -> NegativeCurvature:
         """Over the free variables. A convex model has none."""
         return NegativeCurvature(np.zeros(len(self.g)))
@@ -81,16 +88,25 @@ class QuadraticModel(abc.ABC):
             result = solver.solve(c, limit.p, limit.sigma, **options)
         else:
             result = solver.solve_trust_region(c, limit.radius, **options)
-        if factorizations := result["factorizations"]:
-            self.factorizations += factorizations
-            self.analyses += result["analyses"]
-            self._exact_cost = exact_step_cost(result)
+        self.factorizations += result["factorizations"]
+        self.analyses += result["analyses"]
         return result
 
     def _step(self, result: Result, x: Vector, predicted: float, limit: Limit) -> Step:
-        length, multiplier = result["x_norm"], result["multiplier"]
-        if length == 0 and not result["success"]:
+        length, failed = result["x_norm"], not result["success"]
+        if length == 0 and failed:
             raise NoStep(f"No step could be computed. {result['message']}")
-        negligible = NEGLIGIBLE_WEIGHT * predicted if limit.sigma else 0
-        on_boundary = multiplier * length * length > negligible or not result["success"]
-        return Step(x, length, predicted, dot(self.g, x), multiplier, on_boundary, True)
+        return self._exact_step(x, length, predicted, result["multiplier"], failed, limit)
+
+    def _exact_step(
+        self,
+        x: Vector,
+        length: float,
+        decrease: float,
+        multiplier: float,
+        short: bool,
+        limit: Limit,
+    ) -> Step:
+        negligible = NEGLIGIBLE_WEIGHT * decrease if limit.sigma else 0
+        on_boundary = short or multiplier * length * length > negligible
+        return Step(x, length, decrease, dot(self.g, x), multiplier, on_boundary, True)

@@ -10,9 +10,9 @@ from .. import _arrays
 from .._arrays import EPS, Mask, Vector
 from .._contracts import Limit, Step
 from .._vectors import dot, largest
-from ._costs import equivalent_products
 from ._model import NegativeCurvature, QuadraticModel
 from ._norm import StepNorm
+from ._normal_equations import products_for_hessian
 from ._pattern import Pattern
 from ._truncated_cg import KernelHessian
 from ._tuning import CURVATURE_TOL, SMALL
@@ -25,12 +25,15 @@ class NewtonModel(QuadraticModel):
         super().__init__(metric, A)
         self._pattern, self._masked_metric = Pattern(), False
         self._solver: Any = None
+        self._sparse_budget = 0, 0  # the entries of the H for which it was estimated, and itself
         self._kernel_hessian: KernelHessian | None = None
         self._loaded: bytes | None = None  # the free set for which the solver holds H
 
     def move(self, H: Any, g: Vector) -> None:
         self.matrix, self.c, self.g = H, g, g
         self._kernel_hessian = self._loaded = None
+        if sp.issparse(H) and len(g) > SMALL and H.nnz > 2 * self._sparse_budget[0]:
+            self._sparse_budget = H.nnz, min(products_for_hessian(H), 2 * len(g))
         if self._solver is None:
             # This refuses an H that is not symmetric, which truncated CG would not notice.
             self._solver = Solver(H, self.metric.M, self.A)
@@ -54,9 +57,7 @@ class NewtonModel(QuadraticModel):
             return 0
         if isinstance(self.matrix, np.ndarray):
             return 40 + n // 6  # a few factorizations, at the speed of blocked code
-        if _arrays.is_operator(self.matrix):
-            return 2 * n
-        return equivalent_products(n, self.matrix.nnz, self._exact_cost)
+        return 2 * n if _arrays.is_operator(self.matrix) else self._sparse_budget[1] or 2 * n
 
     def exact(
         self, limit: Limit, tol: float | None, most: int | None, free: Mask | None, c: Vector

@@ -2,16 +2,22 @@
 
 # ``benchmarks/scipy_methods.py`` and ``benchmarks/scipy_fits.py``: exact or truncated steps.
 SMALL = 50  # up to this many unknowns an exact step costs little more than the loop around it
-EXACT_STEPS_GROWTH = (
-    4  # each time truncated CG falls short, this many times more exact steps follow
-)
-# Costs, counted in the entries that a product with a sparse matrix reads in the same time.
-CALL_COST = 5e5  # of a sparse solve, whatever its size
-ENTRY_COST = 15  # for each entry of its factors
-FLOP_COST = 0.25
-USUAL_FACTORIZATIONS = 2  # in a warm solve
+EXACT_STEPS_GROWTH = 4  # each time truncated CG falls short, so many times more exact steps follow
+ENTRY_COST, COLUMN_COST = 8, 120  # of J in the cheapest exact step, in entries read by a product
+TRUNCATED_SHARE = 0.5  # of the cost of J's factors, which a truncated step may take
+RETRIED_BUDGET = 4  # CG starts again if the analysis shows factors this many times dearer
 
-# The same benchmarks: forcing terms, and the tolerances of exact steps that use products alone.
+# ``benchmarks/large_fits.py``: the steps and factorizations of bundles and pose graphs.
+MOST_SCALING = 32  # a step that is longer than this many radii is solved for with a larger shift
+MOST_BACKTRACK = 8  # so is one whose failure has cut the radius by more than this factor at once
+FIRST_SHIFT = 1e-3  # of an upper bound on the multiplier; Moré's value
+SCALE_MEMORY = 0.5  # the factor by which the scale of a variable may fall in one step
+GAIN_TOL = 1e-2  # the share of what is at stake that a step may miss
+LEAST_STAKE = 1e-4  # of the cost: a model that leaves less than this is seldom right about it
+MOST_DIRECTIONS, DIRECTIONS_PER_SHIFT = 12, 4  # in a subspace, and before the shift is reviewed
+
+# ``benchmarks/scipy_methods.py`` and ``benchmarks/scipy_fits.py``: forcing terms, and the
+# tolerances of exact steps that use products alone.
 LOOSEST_FORCING, MATCHED_FORCING = 0.1, 1e-4
 LOOSEST_FIT_FORCING, TIGHT_FIT_FORCING = 1e-2, 1e-6
 NEAR_TOLERANCE = 10  # a fit whose last step was within this many times a tolerance is near its end

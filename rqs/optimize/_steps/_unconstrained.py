@@ -1,8 +1,8 @@
 """Steps without bounds: minimise the model within the limit, exactly or by truncated CG.
 
-Truncated conjugate gradients are tried first, for as many products as an exact step would cost.
-Each time they fall short, a longer run of exact steps follows. So the products that are wasted
-stay a small part of the whole.
+Truncated conjugate gradients are tried first. Their step counts only if it leaves little to gain,
+and they give up once that seems to need more products than an exact step would cost. Each time, a
+longer run of exact steps follows. So the products that are wasted stay a small part of the whole.
 """
 
 import math
@@ -15,7 +15,7 @@ from .._vectors import dot, norm
 from ._correction import SecondOrderCorrection
 from ._forcing import Forcing
 from ._model import NegativeCurvature, QuadraticModel
-from ._tuning import CURVATURE_TOL, EXACT_STEPS_GROWTH, LOOSEST_TOL, TIGHTEST_TOL
+from ._tuning import CURVATURE_TOL, EXACT_STEPS_GROWTH, LOOSEST_TOL, RETRIED_BUDGET, TIGHTEST_TOL
 
 
 class UnconstrainedSteps:
@@ -113,14 +113,22 @@ class UnconstrainedSteps:
         if root is not None:
             D = (1.0 if D is None else D) / root
         scaled = gradient if D is None else D * gradient
-        change, products, cut, done = model.kernel_hessian().descend(
-            D, scaled, u, limit, tol, budget
-        )
-        self.products += products
-        if not done:
-            self._exact_steps_left = self._next_exact_steps
-            self._next_exact_steps *= EXACT_STEPS_GROWTH
-            return None
+        ceiling = model.most_decrease() if start is None else math.inf
+        while True:
+            end = u.copy()
+            change, products, cut, done = model.kernel_hessian().descend(
+                D, scaled, end, limit, tol, budget, ceiling
+            )
+            self.products += products
+            if done:
+                break
+            model.review_budget()
+            tried, budget = budget, model.budget()
+            if budget < RETRIED_BUDGET * tried:
+                self._exact_steps_left = self._next_exact_steps
+                self._next_exact_steps *= EXACT_STEPS_GROWTH
+                return None
+        u = end
         s = u if root is None else u / root
         if root is not None and start is not None and free is not None:
             s = np.where(free, s, start)  # scaling must not move a variable off its bound
