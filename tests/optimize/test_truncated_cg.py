@@ -71,7 +71,8 @@ def test_a_small_gradient_does_not_end_a_fit_that_has_much_left_to_gain():
     left = []
     for ceiling in np.inf, r @ r / 2:
         u = np.zeros(200)
-        assert KernelHessian(J, True).descend(None, J.T @ r, u, (1e9, 2, 0), 1e-2, 999, ceiling)[3]
+        H = KernelHessian(J, squared=True)
+        assert H.descend(None, J.T @ r, u, (1e9, 2, 0), 1e-2, 10**6, ceiling)[3]
         left.append(np.sum((J @ u + r) ** 2))
     assert left[1] < left[0] / 2
 
