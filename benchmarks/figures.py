@@ -1,6 +1,6 @@
 """Prints the ratios in doc/performance.rst.
 
-    python benchmarks/figures.py [steps|stack|jacobian_stack|jacobians|workloads ...]
+    python benchmarks/figures.py [steps|stack|jacobian_stack|jacobians|workloads|half_workloads ...]
 
 `steps` is meant for one thread: set OMP_NUM_THREADS=1.
 """
@@ -119,10 +119,10 @@ def one_factorization(problem: Problem, multiplier: float) -> float:
     return min(fastest(regularised), fastest(other))
 
 
-def workloads() -> None:
+def workloads(scale: float = 1.0) -> None:
     costs = []
     for name in SPARSE:
-        problem = workload(name)
+        problem = workload(name, scale=scale)
         result, seconds = problem.solve(), fastest(problem.solve)
         costs.append(seconds / one_factorization(problem, result.multiplier * (1 + 1e-8)))
         line = f"{name:14} n = {len(problem.c):6} {1e3 * seconds:6.0f} ms = {costs[-1]:.2f} x"
@@ -130,7 +130,14 @@ def workloads() -> None:
     summary({"cost": costs})
 
 
+def half_workloads() -> None:
+    workloads(0.5)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steps, stack, jacobian_stack, jacobians, workloads)}
+    parts = {
+        part.__name__: part
+        for part in (steps, stack, jacobian_stack, jacobians, workloads, half_workloads)
+    }
     for wanted in sys.argv[1:] or parts:
         parts[wanted]()

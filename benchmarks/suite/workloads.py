@@ -150,6 +150,7 @@ SPARSE: dict[str, tuple[Callable[[np.random.Generator, int], dict], int]] = {
 }
 
 
-def workload(name: str, seed: int = 0) -> Problem:
-    build, size = SPARSE[name]
+def workload(name: str, seed: int = 0, scale: float = 1.0) -> Problem:
+    build, usual = SPARSE[name]
+    size = round(scale * usual)
     return Problem(**build(np.random.default_rng(seed), max(size // 10, 6) if SMALL else size))
