@@ -8,9 +8,11 @@ import scipy.sparse as sp
 from scipy.optimize import LinearConstraint
 
 from ... import Solver
-from .._arrays import Vector, real
+from .._arrays import Vector
 from .._region import Region
 from .._vectors import displaced, norm
+from ._general import Constraints, listed
+from ._matrices import row_maxima
 
 # Distances from a row's hyperplane, relative to the terms of that row.
 _DRIFT = 1e-12  # beyond this, x is projected again
@@ -19,48 +21,39 @@ _RESCALINGS = 3
 
 
 def read(constraints: Any, box: Region, n: int) -> Region:
-    """The equalities, or if there are none the region that the bounds gave."""
-    if constraints is None:
-        return box
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    blocks = [_block(constraint, n) for constraint in listed]
-    if not any(len(b) for _, b in blocks):
-        return box
-    if box.lower is not None:
+    """For callers that cannot take general constraints."""
+    if (region := feasible_region(listed(constraints), box, np.zeros(n))) is None:
         raise ValueError(
-            'finite bounds together with constraints are not supported; use method="trust-constr"'
+            "only consistent linear equalities are supported, not together with bounds"
         )
-    A = sp.csr_array(sp.vstack([A for A, _ in blocks]))
-    return Equalities(A, np.concatenate([b for _, b in blocks]))
+    return region
 
 
-def _block(constraint: Any, n: int) -> tuple[Any, Vector]:
-    if not isinstance(constraint, LinearConstraint):
-        raise ValueError(
-            f"a constraint must be a LinearConstraint, not a {type(constraint).__name__}; "
-            'for nonlinear constraints use method="trust-constr"'
-        )
-    A, b = sp.csr_array(constraint.A, copy=True), real("a constraint's lb", constraint.lb)
-    A.data = real("a constraint's matrix", A.data)
-    if A.shape[1] != n:
-        raise ValueError(f"a constraint has {A.shape[1]} columns, but x0 has {n} entries")
-    if not np.array_equal(b, constraint.ub, equal_nan=True):
-        raise ValueError(
-            "inequality constraints are not supported: lb must equal ub in every row; "
-            'otherwise use method="trust-constr"'
-        )
-    if not (np.isfinite(A.data).all() and np.isfinite(b).all()):
-        raise ValueError("a constraint holds NaN or inf")
-    return A, np.broadcast_to(b, A.shape[:1])
+def feasible_region(constraints: list[Any], box: Region, x0: Vector) -> Region | None:
+    """The box or the plane on which all iterates can stay; None if the interior method is needed.
+
+    That method also takes equalities that no projection meets, and finds their least violation.
+    """
+    if not constraints:
+        return box
+    if not all(isinstance(constraint, LinearConstraint) for constraint in constraints):
+        return None
+    rows = Constraints(constraints, box, x0)
+    if not len(rows.lb):
+        return box
+    if box.lower is not None or (rows.lb < rows.ub).any():
+        return None
+    plane = Equalities(rows, len(x0))
+    return plane if plane.can_be_reached(x0) else None
 
 
 class Equalities(Region):
     """`A` and `b` have their rows scaled to a largest entry of 1."""
 
-    def __init__(self, A: Any, b: Vector) -> None:
-        largest = abs(A).max(axis=1).toarray().ravel()
-        if b[largest == 0].any():
-            raise ValueError("the constraints are inconsistent: a row of zeros must equal 0")
+    def __init__(self, rows: Constraints, n: int) -> None:
+        A, b = sp.csr_array(rows.stacked(rows.jacobians(np.zeros(n), rows.lb))), rows.lb
+        largest = row_maxima(A)
+        self._rows, self._zero_rows_hold = rows, not b[largest == 0].any()
         self._scale = np.where(largest > 0, largest, 1.0)
         self.A, self.b = sp.csr_array(sp.diags_array(1 / self._scale) @ A), b / self._scale
         self._row_sums = abs(self.A) @ np.ones(A.shape[1])
@@ -77,8 +70,10 @@ class Equalities(Region):
         return self._reduced(g)[0]
 
     def fields(self, x: Vector, g: Vector) -> dict[str, Any]:
-        violation = float((abs(self.A @ x - self.b) * self._scale).max())
-        return {"y": self._reduced(g)[1], "constr_violation": violation}
+        rows, (gradient, y) = self._rows, self._reduced(g)
+        c = rows.values(x)
+        fields = {"y": y, "v": rows.split(y), "constr": rows.split(c), "lagrangian_grad": gradient}
+        return fields | {"constr_violation": float(abs(c - rows.lb).max())}
 
     def displaced(self, x: Vector, s: Vector) -> Vector | None:
         moved = displaced(x, s)
@@ -96,14 +91,13 @@ class Equalities(Region):
             y = length * self._projector.solve_trust_region(g / length, 2.0).y
         return g + self.A.T @ y, y / self._scale
 
+    def can_be_reached(self, x0: Vector) -> bool:
+        """Whether the rows are consistent, and well enough conditioned to project x0 on them."""
+        margin = abs(x0).max() * _DRIFT
+        return self._zero_rows_hold and self._holds(self.nearest(x0), _INCONSISTENT, margin)
+
     def nearest(self, x0: Vector) -> Vector:
-        x = self._project(self._project(x0))  # the second pass removes the rounding of a far x0
-        if not self._holds(x, _INCONSISTENT, abs(x0).max() * _DRIFT):
-            raise ValueError(
-                "the constraints are inconsistent, or too ill-conditioned for a feasible point "
-                "to be found"
-            )
-        return x
+        return self._project(self._project(x0))  # the second pass removes the rounding of a far x0
 
     def _project(self, x: Vector) -> Vector:
         """The projection of x on the plane, which is x itself if that is feasible enough."""

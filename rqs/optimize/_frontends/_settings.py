@@ -32,16 +32,35 @@ class MinimizeOptions:
     subproblem_maxiter: Any = None
     hess_sparsity: Any = None
     finite_diff_rel_step: Any = None
+    workers: Any = None
+    verbose: int = 0
+    initial_barrier_parameter: float | None = None
+    radius_is_given: bool = dataclasses.field(default=False, init=False)
 
 
-def read(options: dict[str, Any], n: int) -> MinimizeOptions:
-    given = {name: value for name, value in options.items() if value is not None}
-    given.pop("workers", None)  # "trust-exact" accepts it, to no effect
-    if "tol" in given:
-        given.setdefault("gtol", given.pop("tol"))
-    if unknown := sorted(
-        given.keys() - {field.name for field in dataclasses.fields(MinimizeOptions)}
-    ):
+_NAMES = {field.name for field in dataclasses.fields(MinimizeOptions) if field.init}
+_SYNONYMS = {"tol": "gtol", "initial_tr_radius": "initial_trust_radius"}
+# Options of "trust-constr" that steer parts which this method lacks, or sets by itself.
+_WITHOUT_EFFECT = {
+    "barrier_tol",
+    "factorization_method",
+    "initial_barrier_tolerance",
+    "initial_constr_penalty",
+    "sparse_jacobian",
+}
+
+
+def read(options: dict[str, Any], n: int, interior: bool) -> MinimizeOptions:
+    """If `interior`, gtol and maxiter have the defaults of "trust-constr", or more iterations."""
+    given = {
+        k: value for k, value in options.items() if value is not None and k not in _WITHOUT_EFFECT
+    }
+    for synonym, name in _SYNONYMS.items():
+        if synonym in given:
+            given.setdefault(name, given.pop(synonym))
+    if interior:
+        given = {"gtol": 1e-8, "maxiter": max(1000, 200 * n)} | given
+    if unknown := sorted(given.keys() - _NAMES):
         # Not an error, since minimize may pass keywords of its own that are yet to come.
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, _CALLER)
     given.setdefault("maxiter", 200 * n)
@@ -49,7 +68,8 @@ def read(options: dict[str, Any], n: int) -> MinimizeOptions:
         **{name: value for name, value in given.items() if name not in unknown}
     )
     _check(settings, n)
-    if "initial_trust_radius" not in given:
+    settings.radius_is_given = "initial_trust_radius" in given
+    if not settings.radius_is_given:
         settings.initial_trust_radius = min(1.0, settings.max_trust_radius)
     if settings.initial_trust_radius > settings.max_trust_radius:
         raise ValueError("initial_trust_radius must not exceed max_trust_radius")
@@ -82,6 +102,10 @@ def _check(settings: MinimizeOptions, n: int) -> None:
     first, longest = settings.initial_trust_radius, settings.max_trust_radius
     settings.initial_trust_radius = require_positive("initial_trust_radius", first)
     settings.max_trust_radius = require("max_trust_radius", longest, lambda v: v > 0, "positive")
+    if settings.verbose:
+        settings.disp = require_nonnegative("verbose", settings.verbose) >= 2 or settings.disp
+    if (mu := settings.initial_barrier_parameter) is not None:
+        settings.initial_barrier_parameter = require_positive("initial_barrier_parameter", mu)
     if (limit := settings.subproblem_maxiter) is not None:
         limit = require("subproblem_maxiter", limit, _is_count, "a whole number or inf")
         settings.subproblem_maxiter = None if limit == math.inf else int(limit)

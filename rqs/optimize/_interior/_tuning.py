@@ -1,0 +1,53 @@
+"""Tuned constants. `python benchmarks/constrained.py`, and its `--large`, show their worth."""
+
+# The start and the barrier parameter (Wächter and Biegler, sections 2.1, 3.5, 3.6 and 3.8).
+BOUND_PUSH = 1e-2  # the least distance of the start from a bound, relative to it or to the box
+LARGEST_GRADIENT = 100.0  # f and each constraint are scaled to a gradient between 1 and this
+LARGEST_FIRST_MULTIPLIER = 1e3  # a larger estimate comes from a nearly singular Jacobian
+FIRST_MU = 0.1
+MU_FACTOR, MU_POWER = 0.2, 1.5  # the next mu is the lesser of factor * mu and mu ** power
+BARRIER_TOLERANCE = 10.0  # times mu: the error at which a barrier problem counts as solved
+# The fraction to the boundary is 1 - mu, between these. Nearer 1, the variable that cuts a step
+# lands so close to its bound that it cuts the next ones too.
+LEAST_TAU, MOST_TAU = 0.99, 0.9999
+NO_INTERIOR = 1e6  # a multiplier this large suggests that the inequalities leave no interior,
+RELAXATION = 1e-9  # and they are then widened by this, or by a tenth of a smaller tolerance
+
+# Steps.
+FIRST_RADIUS = 10.0  # times the norm of the start, unless the caller gives one
+SLACK_WEIGHT = 1 / LARGEST_GRADIENT  # in the norm of a step, so that x decides its length
+LEAST_BACKTRACK = 1 / 8  # of a Newton step; a smaller trust region calls for a composite step,
+LEAST_TO_BOUNDARY = 1e-5  # as does a bound that cuts the Newton step to less than this,
+INCONSISTENT = 0.1  # or a Newton step that leaves this share of the linearised violation
+SUFFICIENT = 0.1  # the share of the quadratic model's decrease that the logarithms must leave
+NORMAL_SHARE = 0.8  # of the radius
+NORMAL_TAU = 0.9  # the normal step's fraction to the boundary, which leaves room for the other
+NORMAL_NEAR_BOUND = 0.01  # of the radius: a smaller gap scales its variable in the normal step
+NEAR_BOUND = 0.1  # and a gap below this does so in least squares
+STIFF = 1e4  # as does, in the tangential step, a barrier term of so many times W's curvature
+RESOLVES = 4  # the most solves of a normal or tangential subproblem whose step crosses a bound
+MARATOS_SHARE = 0.1  # curvature of the constraints that costs this share of the decrease is
+CORRECTIONS = 3  # removed by at most so many second-order corrections
+FORCING, MOST_PRODUCTS = 1e-2, 500  # the largest relative residual and length of projected CG
+
+# The merit function.
+LEAST_RATIO = 1e-4  # of an accepted step in a fit; `eta` takes its place elsewhere
+POOR_RATIO = 0.25  # below this, even a step that the radius did not hold back shrinks it
+LEAST_PENALTY = 1e-6
+FEASIBILITY_SHARE = 0.1  # of the predicted decrease, that the constraints must account for
+PENALTY_DECAY = 0.1  # the most that the penalty falls in one iteration
+MOST_BARRIER_COST = 10.0  # the most by which the logarithms of a step raise the penalty
+
+# Termination.
+ACCEPTABLE = 1e-5  # the relative error that counts as success once no step makes progress,
+ACCEPTABLE_FEASIBILITY = 1e-2  # and the share of it that the violation may be
+CURVATURE_TOLERANCE = 1e-6  # of W: negative curvature below this does not make a saddle
+NOISE_MARGIN = 10.0  # on the least error of finite differences, which ignores truncation
+MOST_REJECTIONS = 12  # in a row
+MOST_IDLE = 8  # steps that lower neither the merit function nor the error
+SLOW_STEPS, SLOW_SHARE = 8, 0.02  # restoration follows so many steps that each remove this little
+RESTORED = 0.1  # the share of the violation that ends restoration
+
+# Fits.
+LEAST_RESIDUAL = 1e-6  # of its terms: a smaller residual counts as this large in the cosine
+MOST_SIZE = 100.0  # times max(|x0|, 1): the natural size of a variable that hardly matters
