@@ -53,7 +53,7 @@ jobs:
       - run: pip install ".[lint,doc]"
       - run: ruff check && ruff format --check && mypy
       - run: cython-lint rqs/*.pyx rqs/*.pxd rqs/_kernels/*/*.pxi
-      - run: python tests/support/check_imports.py
+      - run: python tests/support/check_imports.py && python tests/support/check_kernels.py
       - run: sphinx-build -W -b html doc doc/_build && sphinx-build -W -b doctest doc doc/_build
 
   wheels:

@@ -51,7 +51,8 @@ class Kernels:
 
     def setup(self, name: str, threads: int) -> None:
         self.kernel = (dense_kernels if name.startswith("dense") else sparse_kernels)()[name]
-        _core.set_workers(threads)
+        self.limit = _core.WorkerLimit(threads)
 
     def time_kernel(self, *_: object) -> None:
-        self.kernel()
+        with self.limit:
+            self.kernel()
