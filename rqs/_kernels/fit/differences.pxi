@@ -256,7 +256,9 @@ cdef int end_search(Fit* fit, double next_gap) noexcept nogil:
     cdef StepSearch* s = &fit.search
     cdef Variable* v = fit.v + fit.j
     # Unless the gap was seen to fall, its least value may lie on the other side.
-    if not s.reversed and s.best_rung <= 1 and s.gap > fit.enough and (v.slope or s.factor < 1):
+    # A forward step that changes nothing is not too long, but central nodes may straddle a peak.
+    cdef bint may_be_elsewhere = v.slope or s.factor < 1 or fit.scheme == CENTRAL
+    if not s.reversed and s.best_rung <= 1 and s.gap > fit.enough and may_be_elsewhere:
         s.reversed = True
         return start_search(fit, 1 / s.factor)
     if s.gap < UNRELATED:
