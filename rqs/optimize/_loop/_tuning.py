@@ -8,6 +8,10 @@ Those that the compiled loop shares are in ``_kernels/fit/tuning.pxi``.
 LENGTHENING = 1e3  # the factor on a step too short to change x; without it a start at 1e20 fails
 FLAT_STEPS, SETTLING = 20, 1e-2  # after this many flat steps, one that is this much shorter
 
+# A plateau, with the default gtol: see ``benchmarks/everyday_fits.py --minimize``.
+SHORT_STEP = 1e-3  # ten times that gtol, so that a curvature of 0.1 or more needs no further step
+NEGLIGIBLE_GAIN = 1e-12  # of the decrease so far; it ends a run whose infimum is at infinity
+
 # Noise and stalls: see the tests of noisy functions in ``tests/optimize/test_optimize.py``.
 ROUNDING_UNITS = 10  # the error of f, in units of its last place
 MOST_NOISE = 1e-6  # of the largest |f| met; a larger error of the model is a feature of f
