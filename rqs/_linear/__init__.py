@@ -6,20 +6,20 @@ It owns the analysis and the factors of a matrix, and the choice of the library 
 from ._backend import BackendError
 from ._choice import available
 from ._costs import (
-    CALL,
-    GOOD_SHIFT,
-    SOLVES_AFTER,
     Costs,
     gltr_step,
     members_at_once,
+    multifrontal,
     suits_dense_engine,
     with_schur_complement,
 )
 from ._factorizer import Factorizer, Settings, settings
 from ._structure import Structure, full_rows
+from ._tuning import CALL, CLEARLY_CHEAPER, GOOD_SHIFT, SOLVES_AFTER
 
 __all__ = [
     "CALL",
+    "CLEARLY_CHEAPER",
     "GOOD_SHIFT",
     "SOLVES_AFTER",
     "BackendError",
@@ -31,6 +31,7 @@ __all__ = [
     "full_rows",
     "gltr_step",
     "members_at_once",
+    "multifrontal",
     "settings",
     "suits_dense_engine",
     "with_schur_complement",

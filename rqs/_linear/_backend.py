@@ -16,7 +16,8 @@ class BackendError(Exception):
 class Backend(abc.ABC):
     """Factorizes symmetric matrices of one pattern. The constructor analyses that pattern.
 
-    A library's own errors become `BackendError` or `MemoryError`.
+    It records the true fill in the `Structure` as soon as the library has found it. A library's
+    own errors become `BackendError` or `MemoryError`.
     """
 
     entries = 0  # in the last factors
@@ -37,9 +38,14 @@ class Backend(abc.ABC):
         return False
 
     @staticmethod
-    def stands_in(structure: Structure) -> bool:
+    def is_fallback(structure: Structure) -> bool:
         """Whether it is worth a try when a faster solver has failed or is missing."""
         return False
+
+    @staticmethod
+    def column_counts(layout: Layout) -> Vector:
+        """The entries in each column of the factor, from an analysis alone, if it offers one."""
+        raise NotImplementedError
 
     def prepare(self, K: Shifted) -> None:
         self.layout = Layout(K)

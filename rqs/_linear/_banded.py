@@ -13,12 +13,16 @@ from ._structure import Structure
 class Banded(Backend):
     @staticmethod
     def costs(structure: Structure) -> Costs:
-        n, stored, entries = structure.size, structure.stored, structure.entries
-        return Costs(10 * stored, structure.flops / 2 + 30 * n + 5 * stored, 2 * entries + 10 * n)
+        n, stored, entries = structure.size, structure.stored, structure.band_entries
+        factorize = entries * (5 + structure.bandwidth / 12) + 30 * n + 5 * stored
+        return Costs(10 * stored, factorize, 2 * entries + 10 * n)
 
     @staticmethod
     def suits(structure: Structure) -> bool:
-        return structure.narrow
+        # An estimate of the fill may be far too high. A band then loses at most the cost of the
+        # sparse analysis that it saves.
+        safe = structure.is_counted or Banded.costs(structure).factorize < 150 * structure.stored
+        return safe and structure.band_entries <= structure.entries
 
     def prepare(self, K: Shifted) -> None:
         super().prepare(K)

@@ -36,15 +36,21 @@ def available(name: str) -> bool:
 
 def _usable(structure: Structure) -> Iterator[str]:
     for name, library in LINEAR_SOLVERS.items():
-        if library.automatic and (library.pivots or not structure.constraints) and available(name):
+        if library.automatic and (library.pivots or not structure.indefinite) and available(name):
             yield name
 
 
-def candidates(structure: Structure) -> Iterator[str]:
-    """The fastest solver, then those that can take over if it fails, the sturdiest first."""
-    first = next((name for name in _usable(structure) if load(name).suits(structure)), None)
-    if first:
-        yield first
-    for name in reversed(list(_usable(structure))):
-        if name != first and load(name).stands_in(structure):
-            yield name
+def fastest(structure: Structure) -> str | None:
+    return next((name for name in _usable(structure) if load(name).suits(structure)), None)
+
+
+def fallbacks(structure: Structure) -> Iterator[str]:
+    """The solvers that can take over if the fastest fails, the most robust first."""
+    return (
+        name for name in reversed(list(_usable(structure))) if load(name).is_fallback(structure)
+    )
+
+
+def analyser() -> str | None:
+    """The fastest library that can count the fill without factorizing."""
+    return next(filter(available, ("cholmod", "feral")), None)

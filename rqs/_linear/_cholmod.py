@@ -3,80 +3,103 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from sksparse import cholmod
 
 from .. import _core
-from .._input import from_scipy
-from .._runtime import EPS, Vector
+from .._core import Layout
+from .._runtime import EPS, Vector, allow_spmatrix
 from ._backend import Backend, BackendError
 from ._costs import Costs
 from ._structure import Structure
 from ._suitesparse import TUNED_BLAS, restrained
+from ._tuning import THREADED_INTENSITY
 
 _NEW_INTERFACE = hasattr(cholmod, "cho_factor")
 _LONG_INDICES = 2e8  # estimated entries from which the factor may outgrow 32-bit indices
-_THREADED = 500  # intensity below which the blocks are too small for a threaded BLAS to pay
+
+
+def _costs(structure: Structure, supernodal: bool) -> Costs:
+    n, stored, entries = structure.size, structure.stored, structure.entries
+    if supernodal:
+        factorize = structure.flops / 50 + 12 * entries + 1000 * n
+        return Costs(110 * stored, factorize, 1.5 * entries + 50 * n)
+    return Costs(90 * stored, 0.5 * structure.flops + 10 * entries + 30 * n, 1.5 * entries + 8 * n)
+
+
+def _prefers_supernodal(structure: Structure) -> bool:
+    return _costs(structure, True).per_shift < _costs(structure, False).per_shift
+
+
+@contextlib.contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except cholmod.CholmodOutOfMemoryError as error:
+        raise MemoryError(str(error)) from error
+    except cholmod.CholmodError as error:
+        raise BackendError(str(error)) from error
+
+
+def _pattern(layout: Layout) -> Any:
+    allow_spmatrix()
+    n, kind = len(layout.indptr) - 1, sp.csc_array if _NEW_INTERFACE else sp.csc_matrix
+    return kind((np.ones(len(layout.indices)), layout.indices, layout.indptr), (n, n))
+
+
+def _analysed(K: Any, supernodal: bool, quick: bool = False) -> Any:
+    """By default CHOLMOD also tries METIS if the fill is heavy, at many times the cost of AMD."""
+    mode = "supernodal" if supernodal else "simplicial"
+    with _translated(), restrained(1):
+        if _NEW_INTERFACE:
+            order = {"order": "amd"} if quick else {}
+            return cholmod.CholeskyFactor(K, lower=True, supernodal_mode=mode, **order)
+        return cholmod.analyze(K, mode=mode, ordering_method="amd" if quick else "default")
+
+
+def _counts(factor: Any, layout: Layout) -> Vector:
+    if _NEW_INTERFACE:
+        return np.array(factor.colcount, float)
+    # Version 0.4 would count only by copying the factor.
+    return _core.column_counts(layout.indptr, layout.indices, factor.P().astype(np.intc))
 
 
 class Cholmod(Backend):
     @staticmethod
     def costs(structure: Structure) -> Costs:
-        n, stored, entries = structure.size, structure.stored, structure.entries
-        if structure.supernodal:
-            return Costs(150 * stored, structure.flops / 300 + 35 * entries, 2 * entries + 100 * n)
-        return Costs(130 * stored, 0.8 * structure.flops + 10 * entries, 4 * entries + 10 * n)
+        return _costs(structure, _prefers_supernodal(structure))
 
     @staticmethod
     def suits(structure: Structure) -> bool:
         # With the reference BLAS, CHOLMOD's dense blocks are slower than FERAL's.
-        return TUNED_BLAS or not structure.supernodal
+        return TUNED_BLAS or not _prefers_supernodal(structure)
 
-    @contextlib.contextmanager
-    def _guarded(self, threads: int = 1) -> Iterator[None]:
-        """Solves gain little from a threaded BLAS, whose idle threads then stall our own."""
-        try:
-            with restrained(threads):
-                yield
-        except cholmod.CholmodOutOfMemoryError as error:
-            raise MemoryError(str(error)) from error
-        except cholmod.CholmodError as error:
-            raise BackendError(str(error)) from error
+    @staticmethod
+    def column_counts(layout: Layout) -> Vector:
+        return _counts(_analysed(_pattern(layout), False, quick=True), layout)
 
     def analyse(self) -> None:
-        n, layout = self.structure.size, self.layout
-        kind = sp.csc_array if _NEW_INTERFACE else sp.csc_matrix
-        K = self._lower = kind(
-            (np.ones(len(layout.indices)), layout.indices, layout.indptr), (n, n)
-        )
-        if self.structure.entries > _LONG_INDICES:
+        structure, K = self.structure, _pattern(self.layout)
+        if structure.entries > _LONG_INDICES:
             K.indices, K.indptr = K.indices.astype(np.int64), K.indptr.astype(np.int64)
-        self._supernodal = self.structure.supernodal
-        mode = "supernodal" if self._supernodal else "simplicial"
-        with self._guarded():
-            if _NEW_INTERFACE:
-                self._factor = cholmod.CholeskyFactor(K, lower=True, supernodal_mode=mode)
-            else:
-                self._factor = cholmod.analyze(K, mode=mode)
-        # A high estimate can be many times too high, and beside such work a count costs little.
-        if self.structure.intensity > _THREADED:
-            self.structure.counted(self._column_counts())
-        self.entries = int(
-            self._factor.colcount.sum() if _NEW_INTERFACE else self.structure.entries
-        )
-
-    def _column_counts(self) -> Vector:
-        if _NEW_INTERFACE:
-            return np.array(self._factor.colcount, float)
-        # Version 0.4 would count only by copying the factor.
-        pattern = from_scipy(self._lower + self._lower.T)
-        return _core.column_counts(pattern, self._factor.P().astype(np.intc))
+        self._lower, self._supernodal = K, _prefers_supernodal(structure)
+        self._factor = _analysed(K, self._supernodal)
+        structure.record_counts(_counts(self._factor, self.layout))
+        self.entries = int(structure.entries)
+        # The method is fixed by the analysis, so a wrong estimate costs a second one.
+        now, other = _costs(structure, self._supernodal), _costs(structure, not self._supernodal)
+        if other.analyse + other.per_shift < now.per_shift:
+            self._supernodal = not self._supernodal
+            self._factor = _analysed(K, self._supernodal)
 
     def factorize(self) -> int:
+        allow_spmatrix()
         self._lower.data = self.values
-        with self._guarded(self.options.workers if self.structure.intensity > _THREADED else 1):
+        threaded = self.structure.intensity > THREADED_INTENSITY
+        with _translated(), restrained(self.options.workers if threaded else 1):
             try:
                 if _NEW_INTERFACE:
                     self._factor.factorize(self._lower)
@@ -91,8 +114,11 @@ class Cholmod(Backend):
         if _NEW_INTERFACE and getattr(self._factor, "rcond", 0) < len(b) * EPS:
             # The hard case needs nearly singular factors. catch_warnings is not thread-safe.
             warnings.filterwarnings("ignore", category=cholmod.CholmodWarning, module=__name__)
-        with self._guarded():
-            x: Vector = self._factor.solve(b) if _NEW_INTERFACE else self._factor(b)
+        solve = self._factor.solve if _NEW_INTERFACE else self._factor
+        # A simplicial solve calls no BLAS. The other gains little from threads, which would then
+        # spin against those of the kernels.
+        with _translated(), restrained(1) if self._supernodal else contextlib.nullcontext():
+            x: Vector = solve(b)
         return x
 
 

@@ -8,28 +8,27 @@ from .._runtime import Vector
 from ._backend import Backend
 from ._costs import Costs
 from ._structure import Structure
-
-_LAST_RESORT = 2000  # order up to which dense factors may replace sparse ones that failed
+from ._tuning import DENSE_FALLBACK_ORDER
 
 
 class DenseBackend(Backend):
     @staticmethod
     def costs(structure: Structure) -> Costs:
         n = structure.size
-        return Costs(0, n**3 / (40 if structure.constraints else 100) + 4 * n * n, n * n)
+        return Costs(0, n**3 / (40 if structure.indefinite else 100) + 4 * n * n, n * n)
 
     @staticmethod
     def suits(structure: Structure) -> bool:
         return structure.dense
 
     @staticmethod
-    def stands_in(structure: Structure) -> bool:
-        return structure.size <= _LAST_RESORT
+    def is_fallback(structure: Structure) -> bool:
+        return structure.size <= DENSE_FALLBACK_ORDER
 
     def prepare(self, K: Shifted) -> None:
         n = self._n = K.size
         self._factors = np.empty(n * n)
-        self._pivots = np.empty(n, np.int64) if self.structure.constraints else None
+        self._pivots = np.empty(n, np.int64) if self.structure.indefinite else None
         self.entries = n * (n + 1) // 2
 
     def assemble(self, K: Shifted) -> None:

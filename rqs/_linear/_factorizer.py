@@ -1,14 +1,16 @@
-"""Runs a linear solver for one pattern, and lets a sturdier one take over if it fails."""
+"""Runs a linear solver for one pattern, and lets another take over if it fails or is dear."""
 
+import contextlib
 from typing import NamedTuple
 
-from .._core import Shifted
+from .._core import Layout, Shifted
 from .._input import Options
 from .._runtime import PIVOTING, Status, Stop, Vector, Work, generation
 from ._backend import Backend, BackendError
-from ._choice import candidates, load
+from ._choice import analyser, fallbacks, fastest, load
 from ._costs import Costs
 from ._structure import Structure
+from ._tuning import CLEARLY_CHEAPER, COUNT_STAKE, THREADED_INTENSITY
 
 
 def named_solver(options: Options, constrained: bool) -> str:
@@ -45,20 +47,59 @@ def settings(options: Options, constrained: bool) -> Settings:
 
 
 class Factorizer:
+    """The first choice of a solver rests on an estimate of the fill, and is revised on a count."""
+
     def __init__(self, structure: Structure, options: Options, name: str = "auto") -> None:
-        self.structure, self._options = structure, options
-        self._others = candidates(structure) if name == "auto" else iter([name])
-        self.name = next(self._others, "")  # none, if no solver that pivots is there
+        self.structure, self._options, self._automatic = structure, options, name == "auto"
+        # There is none for a large KKT matrix if no solver that pivots is installed.
+        self.name = name if name != "auto" else fastest(structure) or next(fallbacks(structure), "")
         self._backend: Backend | None = None
+        self._failed: set[str] = set()
+        self._loss = 0.0  # the work so far that the fastest solver would have saved
 
     def costs(self) -> Costs:
         """With no cost for an analysis that is done."""
         costs = load(self.name).costs(self.structure)
         return costs if self._backend is None else costs._replace(analyse=0)
 
+    def count_fill(self, stake: float, work: Work, will_factorize: bool = False) -> None:
+        """Make `costs` exact, if that is cheap beside `stake`, the work which depends on them."""
+        structure = self.structure
+        if structure.is_counted or self._backend is not None or not (library := analyser()):
+            return
+        # CHOLMOD keeps its analysis for the factors. With heavy fill that includes METIS, which is
+        # too dear unless factors are sure to follow.
+        light = structure.intensity <= THREADED_INTENSITY
+        kept = library == self.name == "cholmod" and (will_factorize or light)
+        cost = 0 if kept and will_factorize else load(library).costs(structure).analyse
+        if stake <= COUNT_STAKE * cost or self.costs().factorize <= cost:
+            return
+        work.lap()
+        # A factorization that follows meets the same error, and reports it.
+        with contextlib.suppress(BackendError, MemoryError):
+            if kept:
+                self._analyse(self.structure.pattern(), work)
+            else:
+                layout = Layout(self.structure.pattern())
+                self.structure.record_counts(load(library).column_counts(layout))
+        work.lap("analyse")
+        self._revise()
+
+    def _revise(self) -> None:
+        """Change to the fastest solver once its analysis costs less than not changing has."""
+        name = fastest(self.structure) if self._automatic and not self._failed else None
+        if name is None or name == self.name:
+            return
+        now, other = self.costs(), load(name).costs(self.structure)
+        self._loss += max(now.per_shift - CLEARLY_CHEAPER * other.per_shift, 0.0)
+        if self._backend is None or self._loss > other.analyse:
+            self.name, self._backend, self._loss = name, None, 0.0
+
     def fall_back(self) -> bool:
-        """Move on to the next solver, if there is one."""
-        if (name := next(self._others, None)) is None:
+        """Move on to a more robust solver, if there is one."""
+        self._failed.add(self.name)
+        others = fallbacks(self.structure) if self._automatic else ()
+        if (name := next((name for name in others if name not in self._failed), None)) is None:
             return False
         self.name, self._backend = name, None
         return True
@@ -77,13 +118,21 @@ class Factorizer:
                 self._backend = None
                 raise
 
-    def _attempt(self, K: Shifted, work: Work) -> int:
+    def _analyse(self, K: Shifted, work: Work) -> None:
         work.chose(self.name)
+        work.analysed()
+        self._backend = load(self.name)(K, self.structure, self._options)
+        work.lap("analyse")
+
+    def _attempt(self, K: Shifted, work: Work) -> int:
         work.lap()
         if self._backend is None:
-            work.analysed()
-            self._backend = load(self.name)(K, self.structure, self._options)
-            work.lap("analyse")
+            self._analyse(K, work)
+        self._revise()
+        if self._backend is None:
+            self._analyse(K, work)
+        assert self._backend is not None
+        work.chose(self.name)
         self._backend.assemble(K)
         work.lap("assemble")
         work.factorized()

@@ -5,17 +5,33 @@ from typing import Any
 import feral
 import numpy as np
 
+from .._core import Layout
 from .._runtime import Vector, headroom, may_use_every_core, require_memory
 from ._backend import Backend, BackendError
 from ._confined import Confined
 from ._costs import multifrontal
 from ._structure import Structure
+from ._tuning import FERAL_THREADED_FLOPS
 
-_THREADED_FLOPS = 1e7  # below this, starting its pool costs more than the pool saves
-_STABLE = 0.01  # its own threshold lets the factors of a KKT matrix grow, which blurs the inertia
+# The threshold usual for KKT matrices. FERAL's own lets the factors grow, and the inertia be wrong.
+_PIVOT_THRESHOLD = 0.01
 _BYTES_PER_ENTRY = 40  # fronts, factors and the copy that a refactorization holds
 _BYTES_PER_UNKNOWN = 2000
 _ESTIMATE_ERROR = 20  # how far the factors may exceed the estimate made from the pattern
+_ORDERING = "amf"  # its nested dissection takes minutes on a matrix with a full row
+
+
+def _bytes(entries: float, size: int) -> float:
+    """Rust aborts the process when an allocation fails, so this much must be free beforehand."""
+    return _BYTES_PER_ENTRY * entries + _BYTES_PER_UNKNOWN * size
+
+
+def _pattern(layout: Layout) -> Any:
+    indptr, indices = layout.indptr, layout.indices
+    size = len(indptr) - 1
+    require_memory(_bytes(len(indices), size))
+    ones = np.ones(len(indices))
+    return feral.CscMatrix(size, indptr.astype(np.int64), indices.astype(np.int64), ones)
 
 
 class Feral(Backend):
@@ -25,38 +41,33 @@ class Feral(Backend):
     def suits(structure: Structure) -> bool:
         return True
 
-    stands_in = suits
+    is_fallback = suits
+
+    @staticmethod
+    def column_counts(layout: Layout) -> Vector:
+        return np.array(feral.analyze(_pattern(layout), ordering=_ORDERING).col_counts, float)
 
     def analyse(self) -> None:
-        structure, layout = self.structure, self.layout
-        self._require_memory(structure.stored)
-        indptr, indices = layout.indptr.astype(np.int64), layout.indices.astype(np.int64)
-        self._matrix = feral.CscMatrix(structure.size, indptr, indices, np.ones(len(indices)))
-        if self._bytes(_ESTIMATE_ERROR * structure.entries) > headroom():
-            self._require_memory(feral.analyze(self._matrix, ordering="amf").factor_nnz_estimate)
+        structure, self._matrix = self.structure, _pattern(self.layout)
+        if _bytes(_ESTIMATE_ERROR * structure.entries, structure.size) > headroom():
+            entries = feral.analyze(self._matrix, ordering=_ORDERING).factor_nnz_estimate
+            require_memory(_bytes(entries, structure.size))
         self._solver: Confined | None = None
 
     def _new_solver(self) -> None:
-        threaded = self.structure.flops > _THREADED_FLOPS
+        threaded = self.structure.flops > FERAL_THREADED_FLOPS
         threshold = self.options.pivot_tol
-        if threshold is None and self.structure.constraints:
-            threshold = _STABLE
+        if threshold is None and self.structure.indefinite:
+            threshold = _PIVOT_THRESHOLD
         solver = feral.Solver(
             parallel=threaded and may_use_every_core(self.options.workers),
             pivot_threshold=threshold,
-            ordering="amf",  # its nested dissection takes minutes on a matrix with a full row
+            ordering=_ORDERING,
             # Without a matching, a graded diagonal beside A delays pivots without bound. With one,
             # solves are stable only in its scaling, which least squares cannot afford.
-            scaling="mc64" if self.structure.graded else "auto",
+            scaling="mc64" if self.structure.may_delay_pivots else "auto",
         )
         self._solver = Confined(solver)
-
-    def _bytes(self, entries: float) -> float:
-        return _BYTES_PER_ENTRY * entries + _BYTES_PER_UNKNOWN * self.structure.size
-
-    def _require_memory(self, entries: float) -> None:
-        """Rust aborts the process when an allocation fails, so look first."""
-        require_memory(self._bytes(entries))
 
     def _call(self, method: str, argument: Any) -> Any:
         """No variable may hold the solver: a traceback could carry it to another thread."""
@@ -82,6 +93,10 @@ class Feral(Backend):
         if status == feral.FactorStatus.NUMERIC_FAILURE:
             raise BackendError("numeric failure")
         self.entries = self._solver.get().factor_nnz or 0
+        if not self.structure.is_counted and self.entries:
+            self.structure.record_counts(np.array(self._solver.get().symbolic().col_counts, float))
+        if self.structure.indefinite:
+            self.structure.record_entries(self.entries)
         return -1 if status != feral.FactorStatus.SUCCESS or inertia.n_zero else inertia.n_neg
 
     def solve(self, b: Vector) -> Vector:

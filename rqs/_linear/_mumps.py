@@ -6,9 +6,10 @@ import weakref
 from typing import Any
 
 import numpy as np
-from mumps import DMumpsContext
+from mumps import DMumpsContext, _dmumps
 
 from .._runtime import Vector, agree
+from .._runtime._blas import BlasLimit, blas_behind
 from ._backend import Backend, BackendError
 from ._costs import multifrontal
 
@@ -72,7 +73,7 @@ class Mumps(Backend):
         self._check(self._run(_ANALYSE))
 
     def _run(self, job: int) -> int:
-        with _LOCK:
+        with _LOCK, BlasLimit(self.options.workers, blas_behind(_dmumps.__file__)):
             agree(self.options.comm, ("mumps", job, self.structure.size))
             try:
                 self._context.run(job)
@@ -80,7 +81,7 @@ class Mumps(Backend):
                 return int(self._context.get_infog(1))
         return 0
 
-    def _run_with_room(self, job: int) -> int:
+    def _run_with_retries(self, job: int) -> int:
         """Pivoting can outgrow the workspace that the analysis predicted."""
         for _ in range(_RETRIES):
             code = self._run(job)
@@ -96,7 +97,7 @@ class Mumps(Backend):
 
     def factorize(self) -> int:
         self._context.set_centralized_assembled_values(self.values)
-        code = self._run_with_room(_FACTORIZE)
+        code = self._run_with_retries(_FACTORIZE)
         if code in _SINGULAR:
             return -1
         self._check(code)

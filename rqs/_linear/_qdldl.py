@@ -6,26 +6,24 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from .._runtime import Vector
+from .._runtime import Vector, allow_spmatrix
 from ._backend import Backend, BackendError
-from ._costs import Costs
+from ._costs import Costs, multifrontal
 from ._structure import Structure
-
-_LITTLE_FILL = 100  # the intensity up to which qdldl is faster than FERAL
 
 
 class Qdldl(Backend):
     @staticmethod
     def costs(structure: Structure) -> Costs:
         n, stored, entries = structure.size, structure.stored, structure.entries
-        return Costs(300 * stored, 0.8 * structure.flops + 25 * entries, 5.6 * entries + 14 * n)
+        return Costs(300 * stored, 0.55 * structure.flops + 15 * entries, 3.5 * entries + 10 * n)
 
     @staticmethod
     def suits(structure: Structure) -> bool:
-        return structure.intensity <= _LITTLE_FILL
+        return Qdldl.costs(structure).whole <= multifrontal(structure).whole
 
     @staticmethod
-    def stands_in(structure: Structure) -> bool:
+    def is_fallback(structure: Structure) -> bool:
         return not structure.dense
 
     def analyse(self) -> None:
@@ -33,11 +31,13 @@ class Qdldl(Backend):
         # matrix with its unknowns reversed.
         n, indptr, indices = self.structure.size, self.layout.indptr, self.layout.indices
         pattern = (np.zeros(len(indices)), n - 1 - indices[::-1], indptr[-1] - indptr[::-1])
+        allow_spmatrix()
         self._upper = sp.csc_matrix(pattern, shape=(n, n))
         self._solver: qdldl.Solver | None = None
         self._factors: Any = None
 
     def factorize(self) -> int:
+        allow_spmatrix()
         self._upper.data[:] = self.values[::-1]
         if self._solver is None:
             self._solver = self._first_factors()
@@ -46,7 +46,9 @@ class Qdldl(Backend):
         # update() stops at a zero pivot in silence, and negative ones are no error to it.
         L, D, _ = factors = self._solver.factors()
         self.entries = L.nnz + len(D)
-        if not self.structure.constraints:
+        if not self.structure.is_counted:
+            self.structure.record_counts(np.diff(L.indptr) + 1.0)
+        if not self.structure.indefinite:
             return 0 if (D > 0).all() else -1
         self._factors = factors
         return int((D < 0).sum()) if (abs(D) > 0).all() else -1

@@ -9,6 +9,8 @@ from typing import Any
 
 from sksparse import cholmod
 
+from .._runtime._blas import BlasLimit, blas_behind
+
 # Looking up a symbol here also searches the libraries that CHOLMOD is linked with.
 _LIBRARY = ctypes.CDLL(cholmod.__file__)
 TUNED_BLAS = any(
@@ -46,19 +48,17 @@ class _Setting:
 
 _PRINTF = _Setting("SuiteSparse_config_printf_func_{}", ctypes.c_void_p)
 _OPENMP_LEVELS = _Setting("omp_{}_max_active_levels")
-_BLAS_THREADS = _Setting("openblas_{}_num_threads")
 
 
 @contextlib.contextmanager
 def restrained(blas_threads: int) -> Iterator[None]:
-    """Silence CHOLMOD, keep its own loops serial, and limit OpenBLAS unless the limit is 0.
+    """Silence CHOLMOD, keep its own loops serial, and limit its BLAS unless the limit is 0.
 
     It prints a line for each indefinite matrix. Its loops ask for four threads whatever the
     limit, which fight with the BLAS and hang after a fork.
     """
-    with _lock, contextlib.ExitStack() as undo:
+    limit = BlasLimit(blas_threads, blas_behind(cholmod.__file__))
+    with _lock, limit, contextlib.ExitStack() as undo:
         _PRINTF.lower(0, undo)
         _OPENMP_LEVELS.lower(0, undo)
-        if blas_threads:
-            _BLAS_THREADS.lower(blas_threads, undo)
         yield

@@ -116,7 +116,9 @@ class FirstShift:
     def _probe(self, number: int, start: Vector | None = None) -> PoleEstimate:
         """Run the short probe (1) or the long one (2), and record the curvature that it finds."""
         problem, self.probes = self._problem, number
-        H, M, n, costs = problem.pencil.H, problem.M, problem.n, problem.pencil.costs()
+        pencil, share = problem.pencil, _tuning.PROBE_BUDGETS[number - 1]
+        pencil.count_fill(share * pencil.costs().factorize, will_factorize=True)
+        H, M, n, costs = pencil.H, problem.M, problem.n, pencil.costs()
         D = M if M.is_diagonal else Matrix(n, n, M.diagonal())
         start = random_direction(problem) if start is None else start
         space = Lanczos(H, D, start, capacity(problem))
@@ -128,7 +130,7 @@ class FirstShift:
             converged = pole.upper - pole.lower <= tolerance * abs(pole.lower)
             return converged and space.steps >= _tuning.PROBE_MIN_STEPS
 
-        budget = _tuning.PROBE_BUDGETS[number - 1] * (costs.new_factors + costs.finish)
+        budget = share * (costs.new_factors + costs.finish)
         pole = estimate_leftmost(space, min(budget / gltr_step(H, 0), 4 * n), is_enough)
         u = space.combine()
         to_M_norm = (D.norm(u) / M.norm(u)) ** 2  # turns u'Hu / u'Du into u'Hu / u'Mu

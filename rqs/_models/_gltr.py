@@ -70,7 +70,7 @@ class GLTR:
         tolerance = problem.stop_normal / 2
         for _ in range(_ATTEMPTS):
             solution = solve_reduced(
-                space, problem.target, tolerance, self._step_cost, self._should_stop
+                space, problem.target, tolerance, self._step_cost, self._review
             )
             if solution.error > tolerance and self._try_certificate(solution.multiplier):
                 continue  # converging now saves the factorization too, so it is worth more steps
@@ -118,6 +118,14 @@ class GLTR:
         bound = weighted_gershgorin(self._problem, multiplier, steps, self._step_cost)
         pencil.spectrum.proved_definite(bound)
         return bound <= multiplier
+
+    def _review(self, solution: ReducedSolution, taken: int, left: float) -> bool:
+        """Ask `_should_stop`. If the steps go on long, count the fill on which its answer rests."""
+        if self._should_stop(solution, taken, left):
+            return True
+        if taken > _tuning.GLTR_FREE_STEPS:
+            self._problem.pencil.count_fill(taken * self._step_cost)
+        return False
 
     def _should_stop(self, solution: ReducedSolution, taken: int, left: float) -> bool:
         """Whether to factorize now. All costs are in GLTR steps.

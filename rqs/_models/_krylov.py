@@ -27,6 +27,7 @@ from ._pole import (
     finds_pole_above,
     pole_from_indefinite_factors,
     record_eigenpair,
+    record_ritz_pair,
     starting_vector,
 )
 
@@ -87,7 +88,7 @@ class KrylovModel:
     def after_inconclusive(self, shift: float) -> float:
         """If the pole was uncertain, try one higher shift before a dearer formulation."""
         uncertainty, self._pole_uncertainty = self._pole_uncertainty, 0.0
-        if self._has_missed or not uncertainty > GOOD_SHIFT * shift:
+        if not uncertainty > _tuning.INEXACT_RESOLUTION * shift:
             return shift
         self._has_missed = True
         higher = shift + _tuning.STEP_AFTER_INCONCLUSIVE * uncertainty
@@ -128,7 +129,7 @@ class KrylovModel:
 
     def _extend(self, lanczos: Lanczos, tolerance: float) -> ReducedSolution:
         """Take steps until the tolerance is met, or new factors are cheaper than the steps left."""
-        costs, finds_pole = self._pencil.costs(), self._model_finds_pole()
+        costs = self._pencil.costs()
         step_cost = costs.inverse_step(self._problem.M)
         factorization = costs.new_factors / step_cost  # this and the costs below are in steps
 
@@ -141,7 +142,7 @@ class KrylovModel:
             steps_after = 1 if certified and is_good_shift else SOLVES_AFTER
             saving = steps_after + (factorization if certified else 0.0)
             # What a good next shift is worth. One that might fail risks a second factorization.
-            may_fail = finds_pole and not certified
+            may_fail = not certified and self._model_finds_pole(lanczos, solution.multiplier)
             shift_budget = SOLVES_AFTER + factorization * (2 if may_fail else 1)
             if taken > SOLVES_AFTER + factorization + shift_budget:
                 return True  # the predictions have been wrong
@@ -152,13 +153,17 @@ class KrylovModel:
 
         return solve_reduced(lanczos, self._problem.target, tolerance, step_cost, should_stop)
 
-    def _model_finds_pole(self) -> bool:
+    def _model_finds_pole(self, lanczos: Lanczos, multiplier: float) -> bool:
         """Whether to estimate the pole from the model's own space, with no second process.
 
-        If solves are dear, that process costs as much as the failed factorization that it may
-        prevent. It is then put off until a shift has failed.
+        That process guards against an eigenvector that c misses. It is put off until a shift has
+        failed, if it would cost as much as that failure: because solves are dear, or because the
+        model itself has met eigenvalues near the multiplier, which it would have to resolve too.
         """
-        return self._pencil.costs().has_dear_steps(self._problem.M) and not self._has_missed
+        if self._has_missed:
+            return False
+        dear = self._pencil.costs().inverse_step(self._problem.M) > _tuning.DEAR_STEP
+        return dear or leftmost(lanczos).upper > multiplier
 
     def _next_shift(
         self, lanczos: Lanczos, shift: float, multiplier: float, converged: bool, unrefined: bool
@@ -172,11 +177,12 @@ class KrylovModel:
         pole = leftmost(lanczos)
         side_unknown = unrefined and multiplier < pole.lower * (1 + error)
         is_usable = pole.lower > 0 and not side_unknown and not self._has_eigenvector
-        if not (is_usable and self._model_finds_pole()) or (
+        if not (is_usable and self._model_finds_pole(lanczos, multiplier)) or (
             # If no probe has looked for an eigenvector that c misses, look briefly now.
             not self._first_shift.probes and finds_pole_above(self._problem, multiplier)
         ):
             return self._shift_above_pole(shift, multiplier, lanczos)
+        record_ritz_pair(self._problem, bracket, shift, lanczos)
         self._pole_uncertainty = pole.upper - pole.lower
         above_pole = min(pole.upper, (pole.lower + shift) / 2)
         return multiplier if converged else max(multiplier, above_pole)

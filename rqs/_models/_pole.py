@@ -18,7 +18,7 @@ from .._problem import Problem
 from .._runtime import Vector
 from .._search import Bracket
 from . import _tuning
-from ._lanczos import PoleEstimate, capacity, estimate_leftmost
+from ._lanczos import PoleEstimate, capacity, estimate_leftmost, leftmost
 
 _CANCELLATION = 1e-12  # the least relative error that is assumed in shift - pole
 
@@ -46,7 +46,8 @@ def starting_vector(problem: Problem, bracket: Bracket, first: bool) -> Vector:
     noise /= problem.M.norm(noise)
     if known is None or (first and problem.options.initialize_approx_eigenvector):
         return noise
-    start: Vector = known / problem.M.norm(known) + (0.01 if first else 1.0) * noise
+    share = 1.0 if bracket.eigenvector_is_stale else 0.01
+    start: Vector = known / problem.M.norm(known) + share * noise
     return start
 
 
@@ -64,6 +65,21 @@ def record_eigenpair(problem: Problem, bracket: Bracket, shift: float, pair: Eig
     bracket.record_eigenvector(pole.lower - error, _core.inner(u * pencil.perturbation, u))
     pencil.saw_eigenvector(u)
     return max(pole.upper + error, 0.0)
+
+
+def _unrefined_error(problem: Problem, shift: float, pair: Eigenpair) -> float:
+    """Unrefined solves are those of a nearby pencil, whose pole may differ by this much."""
+    rounding = problem.pencil.rounding_bound(pair.vector / problem.M.norm(pair.vector))
+    return _tuning.UNREFINED_POLE_ERROR * (shift - pair.pole.lower) + 2 * rounding
+
+
+def record_ritz_pair(problem: Problem, bracket: Bracket, shift: float, model: Lanczos) -> None:
+    """Record the bound on the pole that the Krylov space of x(shift) gives."""
+    lower, upper = pole = leftmost(model)
+    pair = Eigenpair(model.combine(), pole)
+    if problem.pencil.is_unrefined:
+        lower -= _unrefined_error(problem, shift, pair)
+    record_eigenpair(problem, bracket, shift, pair._replace(pole=PoleEstimate(lower, upper)))
 
 
 def find_pole(
@@ -89,16 +105,23 @@ def find_pole(
 
     def run(solve: Callable[[Vector], Vector], u: Vector, max_steps: float) -> Eigenpair | None:
         space = Lanczos(solve, M, solve(M.times(u)), capacity(problem), shift, None, False)
+        gap, formed_at = 0.0, math.inf  # the bound minus the pole, and the width when it was found
 
         def is_enough(pole: PoleEstimate) -> bool:
+            nonlocal gap, formed_at
             lower, upper = pole
             width = upper - lower
             if width <= max(problem.stop_hard / 8 * abs(lower), bracket.pole_rounding / 8):
                 return True
+            if max(upper, known_pole) <= 0 and space.steps >= _tuning.REFUTATION_STEPS:
+                return True  # a pole would be the dominant eigenvalue of B, and none shows
             if upper < known_pole:
                 return False  # this Ritz value belongs to another eigenvalue
             settled = width < _tuning.SETTLED_POLE * (shift - lower) and upper >= multiplier
-            least = multiplier_bound(space.combine(), lower) if settled else multiplier
+            # The Ritz vector is dear to form, and the bound that it gives changes slowly.
+            if settled and (width < gap or width < formed_at / 16):
+                gap, formed_at = multiplier_bound(space.combine(), lower) - lower, width
+            least = max(multiplier, lower + gap) if settled else multiplier
             return width < least - max(lower, known_pole) and upper + bracket.margin < least
 
         if space.exhausted:
@@ -106,13 +129,12 @@ def find_pole(
         pole = estimate_leftmost(space, max_steps, is_enough)
         return Eigenpair(space.combine(), pole)
 
-    pair = run(pencil.apply_inverse, start, costs.steps_for_pole(M))
+    max_steps = costs.new_factors / costs.inverse_step(M) + _tuning.EXTRA_POLE_STEPS
+    pair = run(pencil.apply_inverse, start, max_steps)
     if pair is not None and pencil.is_unrefined:
-        # Unrefined solves are those of a nearby pencil, so the bounds must be widened. If that
-        # leaves them too wide, a few steps with refined solves follow.
+        # If widening the bounds leaves them too wide, a few steps with refined solves follow.
         u, (lower, upper) = pair
-        error = _tuning.UNREFINED_POLE_ERROR * (shift - lower)
-        error += 2 * pencil.rounding_bound(u / M.norm(u))
+        error = _unrefined_error(problem, shift, pair)
         least = multiplier_bound(u, lower)
         if upper - lower > error or upper + error < least:
             return Eigenpair(u, PoleEstimate(lower - error, upper)), max(multiplier, least - error)

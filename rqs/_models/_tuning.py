@@ -40,6 +40,12 @@ AXIS_PROBE_FACTOR = 1.5
 
 MAX_NEWTON_STEPS, NEWTON_GAIN = 5, 30.0  # each step must cut the residual by this factor
 HARD_CASE_NEWTON_RESIDUAL = 1e-12  # below it, only the error of one solve spoils a hard-case step
+# The cost of a Lanczos step with factors, from which no second process is run to find the pole
+# until a shift has failed.
+DEAR_STEP = 2.5e6
+# That process may cost as much as new factors, and this many steps more: about what a new model of
+# x(lambda) takes.
+EXTRA_POLE_STEPS = 20
 REFUTATION_STEPS = 3  # Lanczos steps that reveal an eigenvalue well beyond the multiplier
 FAILED_FACTOR_STEPS = 6  # of inverse iteration with indefinite factors
 # A Ritz vector bounds the multiplier only once the uncertainty of the pole is below this fraction
@@ -48,6 +54,9 @@ SETTLED_POLE = 1e-2
 # After a failure, the next shift lies above the failed one by this multiple of the error shown in
 # the pole; after an inconclusive failure, by that multiple of the pole's uncertainty.
 STEP_AFTER_FAILURE, STEP_AFTER_INCONCLUSIVE = 10.0, 4.0
+# An inconclusive failure is blamed on the shift, not on the formulation, while the pole is more
+# uncertain than this, relatively.
+INEXACT_RESOLUTION = 1e-5
 
 # --- With the unrefined solves of an inexact formulation [large, hard] ------------------------
 

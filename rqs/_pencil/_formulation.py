@@ -11,7 +11,7 @@ from .. import _core
 from .._core import Matrix, Shifted
 from .._input import Options, from_scipy, to_scipy
 from .._linear import Costs, Factorizer, Structure
-from .._runtime import NO_MULTIPLIERS, Vector, Work
+from .._runtime import EPS, Vector, Work
 
 
 class ConstraintRows(NamedTuple):
@@ -41,7 +41,7 @@ class Block(NamedTuple):
     rank_one: Vector | None = None
 
     @property
-    def _added(self) -> Vector:
+    def added(self) -> Vector:
         return self.perturbation if self.rank_one is None else self.perturbation + self.rank_one
 
     @property
@@ -50,40 +50,39 @@ class Block(NamedTuple):
         return math.ldexp(1.0, min(-math.frexp(self.norm)[1], 1000))
 
     def shifted(self, At: Matrix | None = None, corner: Vector | None = None) -> Shifted:
-        return Shifted(self.H, self.M, At, self._added, self.shift, self.weight, corner)
+        return Shifted(self.H, self.M, At, self.added, self.shift, self.weight, corner)
 
-    def residuals(
-        self, rows: ConstraintRows | None, g: Vector, h: Vector | None, x: Vector, y: Vector
-    ) -> tuple[Vector, Vector, float, float]:
-        """Those of both equations, their backward error, and that with Ax on the scale of x."""
-        norm, r = self.norm, np.empty(len(g))
-        backward, x_unit, r_unit = _core.backward_error(
-            self.H, self.M, rows and rows.At, self.shift, norm, x, y, -g, self._added, r
-        )
-        if rows is None:
-            return -r, NO_MULTIPLIERS, backward, backward
-        violation = -rows.A.times(x) if h is None else h - rows.A.times(x)
-        size = _core.largest(violation)
-        # Where g lies mostly in the row space of A, x is far shorter than the rounding errors of
-        # a stable solve. It must be feasible on its own scale all the same.
-        return -r, violation, max(backward, size / r_unit * norm), max(backward, size / x_unit)
+    def diagonal_size(self) -> Vector:
+        """The size of each row of K, which the perturbation holds even if the diagonal is zero."""
+        off_diagonal = abs(self.perturbation) / _core.PERTURBATION / 4
+        size = abs(self.H.diagonal()) + off_diagonal + self.shift * self.M.diagonal()
+        return np.asarray(np.maximum(size, EPS * EPS * self.norm))
 
 
 class Formulation(abc.ABC):
     """It keeps its analysis while the values of H, M and A change."""
 
-    exact = True  # whether a failure proves K indefinite, and solves need no refinement
-    inertia_off_by_one = (
-        False  # whether the factors show exactly one negative eigenvalue, and can solve
-    )
-    rounding: Vector | None = None  # by which it lowered the diagonal of K, to be sure
+    exact = True  # whether every failure proves K indefinite, and solves need no refinement
     factorizer: Factorizer
+
+    # What the last factorization has shown, beside its result.
+    proved_indefinite = False  # whether it failed, and this failure of an inexact one is a proof
+    inertia_off_by_one = False  # whether K has one negative eigenvalue, and the factors can solve
+    rounding: Vector | None = None  # a bound on its errors, by which it lowered the diagonal of K
 
     def costs(self) -> Costs:
         return self.factorizer.costs()
 
+    def count_fill(self, stake: float, work: Work, will_factorize: bool = False) -> None:
+        """Make `costs` exact, if an analysis costs less than `stake`."""
+        self.factorizer.count_fill(stake, work, will_factorize)
+
+    def accepts(self, M: Matrix, rows: ConstraintRows) -> bool:
+        """Whether the pivots that it chose for earlier values are stable for these."""
+        return True
+
     def fall_back(self) -> bool:
-        """Move on to a sturdier linear solver, if there is one."""
+        """Move on to a more robust linear solver, if there is one."""
         return self.factorizer.fall_back()
 
     @abc.abstractmethod
@@ -94,9 +93,40 @@ class Formulation(abc.ABC):
     def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:
         """x and y with Kx + A'y = g and Ax = h, or nearly so."""
 
+    def apply_inverse(self, g: Vector, m: int, work: Work) -> Vector:
+        """The x of `solve`, where h is m zeros."""
+        return self.solve(g, np.zeros(m), work)[0]
+
+
+class Wrapper(Formulation):
+    """A formulation that leaves the sparse factorization to another."""
+
+    exact = False
+    base: Formulation
+
+    @property
+    def factorizer(self) -> Factorizer:  # type: ignore[override]
+        return self.base.factorizer
+
+    def costs(self) -> Costs:
+        return self.base.costs()
+
+    def count_fill(self, stake: float, work: Work, will_factorize: bool = False) -> None:
+        self.base.count_fill(stake, work, will_factorize)
+
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+        base = self.base
+        definite = base.factorize(K, rows, work)
+        self.proved_indefinite = not definite and (base.exact or base.proved_indefinite)
+        self.inertia_off_by_one, self.rounding = base.inertia_off_by_one, base.rounding
+        return definite
+
+    def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:
+        return self.base.solve(g, h, work)
+
 
 class Plain(Formulation):
-    """Cholesky's method on K itself. With A, it is the base of a Schur complement."""
+    """Cholesky's method on K itself. With A, it is the base of a wrapper that handles all rows."""
 
     def __init__(self, H: Matrix, M: Matrix, options: Options, name: str = "auto") -> None:
         self.factorizer = Factorizer(Structure(H, M, None, None), options, name)

@@ -1,10 +1,14 @@
 """H + shift M on the null space of A: whether it is definite, and refined solves with it.
 
-[ H + shift M   A' ] [x]   [ g ]
-[     A         0  ] [y] = [ h ]
+    [ H + shift M   A' ] [x]   [ g ]
+    [     A         0  ] [y] = [ h ]
+
+The factors come from a `Formulation`. With A, the cheap formulations are inexact: they cannot work
+very near the pole, and most of their failures prove nothing. So one is chosen for each shift.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,19 +16,22 @@ from .. import _core
 from .._core import PERTURBATION, Matrix
 from .._input import Options
 from .._linear import BackendError, Costs, settings
-from .._runtime import NO_MULTIPLIERS, Vector, Work
+from .._runtime import Vector, Work
 from ._base import BasePencil
-from ._choice import FORMULATIONS, is_worth_pinning
-from ._formulation import Block, ConstraintRows, Formulation, Plain
-from ._pinned import Pinned
+from ._choice import Formulations, unconstrained
+from ._constrained import RankOneModified
+from ._formulation import Block, ConstraintRows, Formulation
+from ._refinement import Refinement
 from ._spectrum import Spectrum
-
-_POOR_SOLVE = 1e-13  # backward error from which every solve with these factors is refined
-_BAD_SOLVE = 1e-8  # backward error, after refinement, at which exact factors are not believed
-_INEXACT_STEPS = 6  # times max_refinements, for a formulation that relies on refinement
-_ROUGH = 1e-4  # relative error of an unrefined solve up to which models may use it
-_ROUGH_FACTORS = 3  # in one search; if that many have not finished it, the errors may be why
-_CLEAR = 30  # times a formulation's blur: nearer to the pole, its refinement is too slow
+from ._tuning import (
+    ACCURATE_SOLVE,
+    FAILED_SOLVE,
+    FAR_DEARER,
+    INEXACT_STEPS,
+    POLE_CLEARANCE,
+    UNREFINED_ERROR,
+    UNREFINED_FACTORS,
+)
 
 
 class Pencil(BasePencil):
@@ -39,74 +46,41 @@ class Pencil(BasePencil):
         super().__init__(H, M, rows, Spectrum(H, M, 0 if rows is None else rows.A.shape[0]))
         self.options, self._settings = options, settings(options, self.m > 0)
         self._perturbation_factor = perturbation
-        self._corrections: int | None = None  # that a solve with the factors in hand needs
         self._perturbation: Vector | None = None
-        self._formulation: Formulation | None = None
-        self._tried = 0  # of FORMULATIONS
-        self._rounding_bound, self._is_unrefined = 0.0, False
-        self._unproved = -math.inf  # the largest shift at which an inexact one failed
+        self._formulations = Formulations(self._settings.name)
+        self._current: Formulation | None = None  # of that sequence
+        self._modified: RankOneModified | None = None  # on top of it, if in use
+        # For each inexact formulation, with and without that modification, the largest shift at
+        # which it failed and proved nothing; and how far its rounding moves the pole.
+        self._inconclusive: dict[tuple[Formulation, bool], float] = {}
+        self._pole_rounding: dict[Formulation, float] = {}
+        self._corrections: int | None = None  # that a solve with the factors in hand needs
+        self._is_unrefined = False
 
     def begin(self, options: Options, work: Work) -> None:
-        """Take the options and counters of a new call."""
+        super().begin(options, work)
         wanted = settings(options, self.m > 0)
         if wanted != self._settings:
-            self._settings, self._formulation, self._tried, self.shift = wanted, None, 0, None
-        self.options, self.work = options, work
-        self._rough_left = _ROUGH_FACTORS
+            self._settings, self._formulations = wanted, Formulations(wanted.name)
+            self._current = self._modified = self.shift = None
+        self._unrefined_left = UNREFINED_FACTORS
         if wanted.name != "auto":
             work.chose(wanted.name)
 
     def inherit(self, old: "Pencil") -> None:
-        """Keep the analysis of an earlier pencil, if the patterns are the same."""
+        """Keep the analyses of an earlier pencil, if the patterns are the same."""
         mine, theirs = ((p.H, p.M, p.rows and p.rows.A) for p in (self, old))
-        if all(map(_core.same_pattern, mine, theirs)):
-            self._settings, self._formulation, self._tried = old._hand_over()
-
-    def _hand_over(self) -> tuple:
-        self.shift = None
-        return self._settings, self._formulation, self._tried
-
-    @property
-    def formulation(self) -> Formulation:
-        if self._formulation is None and self.rows is None:
-            self._formulation = Plain(self.H, self.M, self.options, self._settings.name)
-        elif self._formulation is None:
-            self._next_formulation()
-        assert self._formulation is not None
-        return self._formulation
-
-    def _next_formulation(self) -> bool:
-        while self.rows is not None and self._tried < len(FORMULATIONS):
-            make = FORMULATIONS[self._tried]
-            made = make(self.H, self.M, self.rows, self.options, self._settings.name)
-            self._tried += 1
-            if made is not None:
-                self._adopt(made)
-                return True
-        return False
-
-    def _adopt(self, formulation: Formulation) -> None:
-        self._formulation, self.shift, self._unproved = formulation, None, -math.inf
-        self._rounding_bound = 0.0
-
-    def _go_on(self) -> bool:
-        """From a formulation that cannot come so near the pole, to one that may."""
-        if self._eigenvector is None or not is_worth_pinning(self.formulation):
-            return self._next_formulation()
-        self._adopt(
-            Pinned(self.formulation, int(np.argmax(self._eigenvector**2 * self.M.diagonal())))
-        )
-        return True
-
-    def costs(self) -> Costs:
-        return self.formulation.costs()
-
-    def fall_back(self) -> bool:
-        """Move on to a sturdier way to factorize, if there is one."""
-        if self.formulation.exact and self.formulation.fall_back():
-            self.shift = None
-            return True
-        return self._next_formulation()
+        if not all(map(_core.same_pattern, mine, theirs)):
+            return
+        old.shift = None  # its factors will be overwritten
+        self._settings, self._current = old._settings, old._current
+        self._formulations = old._formulations
+        if old.spectrum.pole > 0:  # the new pole is likely to be as hard to resolve
+            self._eigenvector, self._pole_rounding = old._eigenvector, dict(old._pole_rounding)
+        if self.rows is not None:
+            self._formulations.revalidate(self.M, self.rows)
+            if self._current not in self._formulations:
+                self._current = None
 
     @property
     def perturbation(self) -> Vector:
@@ -114,90 +88,141 @@ class Pencil(BasePencil):
             self._perturbation = _core.diagonal_perturbation(self.H, self._perturbation_factor)
         return self._perturbation
 
-    def factorize(self, shift: float) -> bool | None:
-        """Whether H + shift M is definite on the null space of A; None if that stays open."""
-        spectrum, self.shift, self._corrections = self.spectrum, None, None
-        self._is_unrefined = False
-        while not self.formulation.exact and self._is_beyond(shift) and self._go_on():
-            pass
-        self._K = Block(self.H, self.M, self.perturbation, shift, spectrum.norm(shift))
-        if self.formulation.factorize(self._K, self.rows, self.work):
-            self.shift = shift
-            spectrum.proved_definite(shift)
-            return True
-        # With no formulation left, a failure must count. That can cost an answer, but not fake one.
-        if self.formulation.exact or self.inertia_off_by_one or self._tried == len(FORMULATIONS):
-            return False
-        self._unproved = max(self._unproved, shift)
-        return None
+    # The choice of a formulation
+
+    def _sequence(self) -> Iterator[Formulation]:
+        if self.rows is None:
+            yield self._current or unconstrained(self.H, self.M, self.options, self._settings.name)
+        else:
+            yield from self._formulations.each(self.H, self.M, self.rows, self.options)
 
     @property
-    def inertia_off_by_one(self) -> bool:
-        """Whether the last failure left factors that can solve, with one negative eigenvalue."""
-        return self.formulation.inertia_off_by_one
+    def formulation(self) -> Formulation:
+        """The one in use. The first is built on demand, since many solves need no factors."""
+        if self._current is None:
+            self._current = next(self._sequence())
+        return self._modified or self._current
 
-    def _is_beyond(self, shift: float) -> bool:
-        """Whether an inexact formulation is likely to fail at this shift."""
-        return shift <= self._unproved or shift - self.spectrum.pole < _CLEAR * self._rounding_bound
+    def costs(self) -> Costs:
+        return self.formulation.costs()
+
+    def count_fill(self, stake: float, will_factorize: bool = False) -> None:
+        self.formulation.count_fill(stake, self.work, will_factorize)
+
+    def _choose(self, shift: float) -> bool:
+        """Take the first formulation that is likely to decide this shift. False if none is."""
+        in_use = self._current
+        for formulation in self._sequence():
+            if formulation is in_use:
+                in_use = None
+            elif in_use and in_use.costs().per_shift < FAR_DEARER * formulation.costs().per_shift:
+                continue  # the search has left it, and there is little to gain by going back
+            self._current, self._modified = formulation, None
+            if formulation.exact or self._can_decide(formulation, shift):
+                return True
+            failed = self._inconclusive.get((formulation, True), -math.inf)
+            if self._eigenvector is not None and shift > failed:
+                axis = int(np.argmax(self._eigenvector**2 * self.M.diagonal()))
+                self._modified = RankOneModified(formulation, axis)
+                return True
+        return False
+
+    def _can_decide(self, formulation: Formulation, shift: float) -> bool:
+        clearance = POLE_CLEARANCE * self._pole_rounding.get(formulation, -math.inf)
+        failed = self._inconclusive.get((formulation, False), -math.inf)
+        return shift > failed and shift - self.spectrum.pole >= clearance
 
     def rounding_bound(self, u: Vector) -> float:
-        """How far the formulation's rounding moves the curvature along u, of norm 1."""
         rounding = self.formulation.rounding
         return 0.0 if rounding is None else _core.inner(u * rounding, u)
 
     def saw_eigenvector(self, u: Vector) -> None:
-        self._eigenvector, self._rounding_bound = (
-            u,
-            self.rounding_bound(u) if self.spectrum.pole > 0 else 0.0,
-        )
+        super().saw_eigenvector(u)
+        if self.spectrum.pole > 0:
+            self._pole_rounding[self.formulation] = self.rounding_bound(u)
 
-    def factorize_conclusively(self, shift: float) -> bool:
-        """`factorize`, through as many formulations as it takes."""
-        for _ in range(2 * len(FORMULATIONS)):
-            if (definite := self.factorize(shift)) is not None:
-                return definite
-        return False
+    def fall_back(self) -> bool:
+        if self.formulation.exact and self.formulation.fall_back():
+            self.shift = None
+            return True
+        current = self._current
+        assert current is not None
+        if self.rows is None or not self._formulations.drop_through(
+            current, self.H, self.M, self.rows, self.options
+        ):
+            return False
+        self._current = self._modified = self.shift = None
+        return True
 
     def discard_factors(self) -> bool:
-        """A solve went badly. True if that casts doubt on what the factors have proved."""
         self.shift = None
         if self.formulation.exact:
             self.spectrum.retract_definite()
         return self.formulation.exact
 
-    def raw_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
-        if h is None:
-            h = np.zeros(self.m) if self.m else NO_MULTIPLIERS
-        return self.formulation.solve(g, h, self.work)
+    # Factors
 
-    def solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
-        """x and y, refined as often as an earlier solve with these factors had to be."""
-        if self._corrections is None:
-            x, y, _, self._corrections = self._refine(g, h, _POOR_SOLVE)
-            return x, y
-        x, y = self.raw_solve(g, h)
-        for _ in range(0 if self.is_unrefined else self._corrections):
-            dx, dy = self.raw_solve(*self._K.residuals(self.rows, g, h, x, y)[:2])
-            x, y = x + dx, y + dy
-        return x, y
+    def factorize(self, shift: float) -> bool | None:
+        self.shift, self._corrections, self._is_unrefined = None, None, False
+        promising = self._choose(shift)
+        self._K = Block(self.H, self.M, self.perturbation, shift, self.spectrum.norm(shift))
+        formulation = self.formulation
+        if formulation.factorize(self._K, self.rows, self.work):
+            self.shift = shift
+            self.spectrum.proved_definite(shift)
+            return True
+        # With no formulation left, a failure must count. That can cost an answer, but not fake one.
+        if formulation.exact or formulation.proved_indefinite or not promising:
+            return False
+        assert self._current is not None
+        self._inconclusive[self._current, self._modified is not None] = shift
+        return None
+
+    def factorize_conclusively(self, shift: float) -> bool:
+        """`factorize`, through as many formulations as it takes. Each fails at most twice."""
+        while (definite := self.factorize(shift)) is None:
+            pass
+        return definite
+
+    @property
+    def inertia_off_by_one(self) -> bool:
+        return self.formulation.inertia_off_by_one
+
+    # Solves
 
     @property
     def is_unrefined(self) -> bool:
-        """Whether `solve` is that of a nearby pencil, whose errors the caller must correct."""
         return self._is_unrefined
 
-    def minimizer(self, c: Vector) -> tuple[Vector, Vector]:
-        """x(shift) and its y."""
-        x, y = self.refined_solve(-c)
-        self._eigenvector = x if self._eigenvector is None else self._eigenvector
+    def _first_solve(self, g: Vector, h: Vector | None) -> Refinement:
+        return Refinement(self.formulation, self._K, self.rows, g, h, self.work)
+
+    def solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
+        """Refined as often as the first solve with these factors had to be."""
+        if self._corrections is None:
+            x, y, _, self._corrections = self._refine(g, h, ACCURATE_SOLVE)
+            return x, y
+        solution = self._first_solve(g, h)
+        for _ in range(0 if self._is_unrefined else self._corrections):
+            solution.correct(solution.residuals())
+        return solution.x, solution.y
+
+    def apply_inverse(self, g: Vector) -> Vector:
+        if self._corrections == 0 or self._is_unrefined:
+            return self.formulation.apply_inverse(g, self.m, self.work)
+        return self.solve(g)[0]
+
+    def minimizer(self, given: Vector) -> tuple[Vector, Vector]:
+        x, y = self.refined_solve(-given)
+        if self._eigenvector is None:
+            self._eigenvector = x  # one step of inverse iteration
         return x, y
 
     def refined_solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
-        """x and y, by iterative refinement. Raises `BackendError` if that fails."""
         x, y, error, needed = self._refine(g, h, self.options.refinement_tol)
         exact = self.formulation.exact
         checked = self.options.max_refinements or not exact
-        if checked and (_BAD_SOLVE if exact else _POOR_SOLVE) < error < math.inf:
+        if checked and (FAILED_SOLVE if exact else ACCURATE_SOLVE) < error < math.inf:
             raise BackendError(f"a solve left the relative residual {error:.0e}")
         if self._corrections is None and (needed == 0 or not exact):
             self._is_unrefined &= needed > 0
@@ -207,22 +232,24 @@ class Pencil(BasePencil):
     def _refine(
         self, g: Vector, h: Vector | None, goal: float
     ) -> tuple[Vector, Vector, float, int]:
-        """x, y, their backward error, and the corrections that took it below `_POOR_SOLVE`."""
-        exact, (x, y) = self.formulation.exact, self.raw_solve(g, h)
-        best, least, needed = (x, y, math.inf), math.inf, 0
-        steps = self.options.max_refinements * (1 if exact else _INEXACT_STEPS)
-        may_be_rough = self.formulation.rounding is not None and self._rough_left > 0
+        """x, y, their backward error, and the corrections that took it below `ACCURATE_SOLVE`.
+
+        The first correction with new factors also shows whether Lanczos can do without any.
+        """
+        exact, solution = self.formulation.exact, self._first_solve(g, h)
+        best, least, needed = (solution.x, solution.y, math.inf), math.inf, 0
+        steps = self.options.max_refinements * (1 if exact else INEXACT_STEPS)
+        may_skip = self.formulation.rounding is not None and self._unrefined_left > 0
         for step in range(steps + 1):
-            r, violation, backward, error = self._K.residuals(self.rows, g, h, x, y)
-            slow = step > 1 and not error < least / 2
-            if error < least or backward < best[2] / 2:
-                best, least = (x, y, backward), error
-            if slow or error <= goal or step == steps:
+            r = solution.residuals()
+            stalled = step > 1 and not r.error < least / 2
+            if r.error < least or r.backward_error < best[2] / 2:
+                best, least = (solution.x, solution.y, r.backward_error), r.error
+            if stalled or r.error <= goal or step == steps:
                 break
-            needed += (backward if exact else error) > _POOR_SOLVE
-            dx, dy = self.raw_solve(r, violation)
-            if step == 0 and may_be_rough and self._corrections is None:
-                self._is_unrefined = self.M.norm(dx) <= _ROUGH * self.M.norm(x)
-                self._rough_left -= self._is_unrefined
-            x, y = x + dx, y + dy
+            needed += (r.backward_error if exact else r.error) > ACCURATE_SOLVE
+            x, dx = solution.x, solution.correct(r)
+            if step == 0 and needed and may_skip and self._corrections is None:
+                self._is_unrefined = self.M.norm(dx) <= UNREFINED_ERROR * self.M.norm(x)
+                self._unrefined_left -= self._is_unrefined
         return *best, needed

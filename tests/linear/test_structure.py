@@ -8,7 +8,6 @@ from hypothesis import given
 
 import rqs
 from rqs import _core
-from rqs._input import from_scipy
 
 
 def random_graph(n, edges, rng):
@@ -22,7 +21,9 @@ def test_column_counts_are_those_of_the_factor(seed):
     rng = np.random.default_rng(seed)
     S, order = random_graph(25, 30, rng), rng.permutation(25).astype(np.intc)
     factor = np.linalg.cholesky(S.toarray()[np.ix_(order, order)])
-    assert (_core.column_counts(from_scipy(S), order) == (factor != 0).sum(axis=0)).all()
+    lower = sp.csc_array(sp.tril(S))
+    counts = _core.column_counts(lower.indptr.astype(np.intc), lower.indices.astype(np.intc), order)
+    assert (counts == (factor != 0).sum(axis=0)).all()
 
 
 @cases.needs("sksparse")

@@ -8,7 +8,7 @@ from cases import Case
 
 from rqs import _core
 from rqs._input import DEFAULTS, from_scipy
-from rqs._pencil import ConstraintRows, Pencil, _choice
+from rqs._pencil import ConstraintRows, Pencil, _choice, _constrained
 from rqs._runtime import Work
 
 N = 400
@@ -25,7 +25,8 @@ def rows(kind):
 
 
 def formulation(solver):
-    return type(solver._problems.engines.system().pencil.formulation).__name__
+    used = solver._problems.engines.system().pencil.formulation
+    return type(used.base if isinstance(used, _constrained.Cheaper) else used).__name__
 
 
 MAKERS = {
@@ -36,7 +37,8 @@ MAKERS = {
 
 def graded_pencil(make, grade, monkeypatch):
     """With one formulation alone. Also gives the pole, and its eigenvector before the grading."""
-    monkeypatch.setattr("rqs._pencil._pencil.FORMULATIONS", [make])
+    monkeypatch.setattr(_choice, "CHEAP", (make,))
+    monkeypatch.setattr(_choice, "ROBUST", ())
     D = sp.diags_array(10 ** np.random.default_rng(0).uniform(-grade, grade, N))
     H, A = cases.laplacian(20, 2, 3.0), rows("dependent")
     Z = la.null_space(A.toarray())
@@ -59,11 +61,11 @@ def test_an_inexact_formulation_never_proves_what_is_false(name, grade, monkeypa
 
 @pytest.mark.parametrize("name", MAKERS)
 @pytest.mark.parametrize("grade", [0, 4])
-def test_a_spring_lets_it_decide_on_both_sides_of_the_pole(name, grade, monkeypatch):
-    def pinned(*arguments):
-        return _choice.Pinned(MAKERS[name](*arguments), int(np.argmax(abs(u))))
+def test_a_rank_one_modification_lets_it_decide_on_both_sides_of_the_pole(name, grade, monkeypatch):
+    def modified(*arguments):
+        return _constrained.RankOneModified(MAKERS[name](*arguments), int(np.argmax(abs(u))))
 
-    pencil, pole, u = graded_pencil(pinned, grade, monkeypatch)
+    pencil, pole, u = graded_pencil(modified, grade, monkeypatch)
     for gap in np.geomspace(1e-13, 1e-5, 9):
         assert not pencil.factorize(pole * (1 - gap)) and pencil.inertia_off_by_one
         assert pencil.factorize(pole * (1 + gap))

@@ -71,16 +71,16 @@ def test_a_solver_can_move_between_threads(name, constrained):
 
 @cases.needs("feral")
 def test_factors_that_another_thread_drops_are_freed():
-    from rqs._linear._confined import _shelf
+    from rqs._linear._confined import _store
 
-    case, before = cases.control(), len(_shelf().objects)
+    case, before = cases.control(), len(_store().objects)
     with ThreadPoolExecutor(1) as pool:
         for _ in range(5):
             held = [case.solver(symmetric_linear_solver="feral")]
             held[0].solve(case.c, 3, case.sigma)
-            assert len(_shelf().objects) <= before + 1
+            assert len(_store().objects) <= before + 1
             pool.submit(held.clear).result()
-    assert len(_shelf().objects) <= before
+    assert len(_store().objects) <= before
 
 
 def test_global_random_state_is_untouched():

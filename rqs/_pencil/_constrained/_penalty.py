@@ -1,20 +1,19 @@
 """Cholesky's method on K + A'RA, with R a large diagonal. Dependent rows do it no harm.
 
 If that matrix is definite, so is K on the null space of A; if not, nothing follows. Its solves are
-those of the KKT matrix with -1/R in the corner, and refinement removes the difference.
+those of the KKT matrix with -1/R in the corner, and refinement removes the difference. This is
+the method of multipliers (Hestenes, J. Optim. Theory Appl. 4, 1969).
 """
 
 import numpy as np
 
-from .. import _core
-from .._core import Matrix
-from .._input import Options
-from .._linear import Factorizer, Structure
-from .._runtime import EPS, Vector, Work
-from ._formulation import Block, ConstraintRows, Formulation
-
-# Refinement gains about a factor of the strength in each step, and rounding costs as much.
-STRENGTH = 1e7
+from ... import _core
+from ..._core import Matrix
+from ..._input import Options
+from ..._linear import Factorizer, Structure
+from ..._runtime import EPS, Vector, Work
+from .._formulation import Block, ConstraintRows, Formulation
+from .._tuning import PENALTY
 
 
 def penalties(K: Block, rows: ConstraintRows, strength: float) -> tuple[Vector, Vector]:
@@ -23,15 +22,10 @@ def penalties(K: Block, rows: ConstraintRows, strength: float) -> tuple[Vector, 
     Each row is weighed against the diagonal of K in its own columns, so that graded K keep their
     small entries.
     """
-    size = (
-        abs(K.H.diagonal())
-        + abs(K.perturbation) / _core.PERTURBATION / 4
-        + K.shift * K.M.diagonal()
-    )
-    size = np.maximum(size, EPS * EPS * K.norm)
+    size = K.diagonal_size()
     A, At = rows.A, rows.At
-    flexibility = A.with_values(A.values * A.values).times(K.norm / size)
-    R = strength * K.norm / np.where(flexibility > 0, flexibility, 1.0)
+    squares = A.with_values(A.values * A.values).times(K.norm / size)
+    R = strength * K.norm / np.where(squares > 0, squares, 1.0)
     return R, 4 * EPS * (At.with_values(At.values * At.values).times(R) + strength * size)
 
 
@@ -45,7 +39,7 @@ class Penalty(Formulation):
     def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         assert rows is not None
         self._rows, self._weight = rows, K.weight
-        self._R, self.rounding = penalties(K, rows, STRENGTH)
+        self._R, self.rounding = penalties(K, rows, PENALTY)
         # The diagonal is lowered, so that rounding cannot make an indefinite K pass.
         penalised = _core.gram(self._pattern, K.H, rows.A, rows.At, self._R)
         K = K._replace(H=penalised, perturbation=K.perturbation - self.rounding)
@@ -56,3 +50,6 @@ class Penalty(Formulation):
         b = g + At.times(self._R * h) if h.any() else g
         x = self.factorizer.solve(np.multiply(b, self._weight), work)
         return x, self._R * (A.times(x) - h)
+
+    def apply_inverse(self, g: Vector, m: int, work: Work) -> Vector:
+        return self.factorizer.solve(np.multiply(g, self._weight), work)

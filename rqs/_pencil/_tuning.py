@@ -1,0 +1,37 @@
+"""The tuned constants of `Pencil` and its formulations. Derived ones stand beside their code.
+
+They affect the work, and not whether an answer is accepted. `benchmarks/matrices.py` on KKT
+matrices and `benchmarks/figures.py workloads` show their worth.
+"""
+
+# --- The choice of a formulation ---------------------------------------------------------------
+
+MAX_FULL_ROWS = 200  # in a Schur complement, where each costs a solve per factorization
+MAX_SLACK_ROW = 9  # entries; eliminating the slack of a longer row could add much fill
+MIN_SLACK_SHARE = 0.1  # of the rows of A, below which eliminating slacks does not repay its set-up
+# A slack's entry over the length of its row, both scaled by M: the least at which it is chosen as
+# a pivot, and the least at which it is kept when the values change.
+SLACK_PIVOT, KEPT_SLACK_PIVOT = 0.1, 1e-3
+MAX_DENSE_KKT_ORDER = 2000  # if no sparse solver that pivots is installed
+# A formulation is tried again at a new shift, after the search has left it, if the one in use is
+# this many times dearer. Its failures then cost at most the inverse of that.
+FAR_DEARER = 10.0
+# A formulation is used only at this many times its rounding bound from the pole. Any nearer, its
+# refinement converges too slowly.
+POLE_CLEARANCE = 30
+
+# --- The penalty on Ax, relative to the size of K ----------------------------------------------
+
+# A step of refinement gains about this factor, and rounding loses as much, so about 1 / sqrt(eps).
+PENALTY = 1e7
+DIAGONAL_PENALTY = 3e9  # with H diagonal and semidefinite, K is perfectly conditioned once scaled
+WEAK_PENALTY = 300.0  # its rounding is within the tolerance of the hard case
+
+# --- Iterative refinement ----------------------------------------------------------------------
+
+ACCURATE_SOLVE = 1e-13  # backward error above which each solve with the same factors is refined
+FAILED_SOLVE = 1e-8  # backward error, after refinement, at which exact factors are not believed
+INEXACT_STEPS = 6  # times max_refinements, for a formulation that relies on refinement
+UNREFINED_ERROR = 1e-4  # relative error up to which Lanczos may use unrefined solves
+UNREFINED_FACTORS = 3  # in one search; if that many have not finished it, their errors may be why
+RANK_ONE_STEPS, RANK_ONE_GAIN = 12, 4.0  # the most steps, and the factor that each must gain
