@@ -23,6 +23,7 @@ from ._tuning import (
     LEAST_ROUNDINGS,
     LEAST_SIZE,
     MOST_DISAGREEMENT,
+    NEGLIGIBLE_MODEL,
     NEGLIGIBLE_START,
     SEARCH_FACTOR,
     UNTESTED,
@@ -85,6 +86,10 @@ class Differences:
     def sizes(self, x: Vector) -> Vector:
         """The size of each variable, as far as it is known."""
         return np.minimum(np.maximum(abs(x), self._floor), self._ceiling)
+
+    def tested_sizes(self, x: Vector) -> Vector:
+        """As `sizes`, but a variable that seems to do nothing was tried with steps of order 1."""
+        return np.where(self._idle, np.maximum(abs(x), 1), self.sizes(x))
 
     def jacobian(self, fun: Function, x: Vector, f0: Vector, precision: float = EPS) -> Any:
         """The Jacobian at x, given f0 = fun(x) and the relative precision of fun's values.
@@ -202,7 +207,11 @@ class Differences:
         layout, unit = self._layout, precision ** POWERS[self._scheme]
         enough = 2 * SEARCH_FACTOR * precision / unit  # the disagreement beside an ideal step
         shortest = np.maximum(_shortest(x, precision), unit * LEAST_SIZE / SEARCH_FACTOR**2)
-        longest = np.minimum(np.maximum(np.abs(x), 1) / 2, self._widest)
+        longest = np.maximum(np.abs(x), 1) / 2
+        if len(f0) > 1 and largest(slopes.steepest * longest) < NEGLIGIBLE_MODEL * largest(f0):
+            # The model is nothing beside the data, so x says nothing of how far it must move.
+            longest = longest * max(largest(f0), 1.0)
+        longest = np.minimum(longest, self._widest)
         factor = np.where(lengthen, SEARCH_FACTOR, 1 / SEARCH_FACTOR)
         current, best, found = slopes, np.full(len(x), MOST_DISAGREEMENT), np.zeros(len(x))
         while (

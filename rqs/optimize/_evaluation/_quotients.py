@@ -78,7 +78,7 @@ class Quotients:
             return nodes
         outside = np.zeros(len(x), bool)
         for node in nodes:
-            outside |= (node < self._lower) | (node > self._upper)
+            outside |= (node <= self._lower) | (node >= self._upper)  # fun may raise on a bound
         if not np.count_nonzero(outside):
             return nodes
         inward_sign = np.where(self._upper - x >= x - self._lower, 1.0, -1.0)

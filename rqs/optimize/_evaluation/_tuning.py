@@ -10,6 +10,7 @@ SEARCH_FACTOR = 10**1.5  # irrational, or changes of a few units in the last pla
 MOST_DISAGREEMENT = 0.1  # two quotients further apart than this say nothing of the derivative
 LEAST_ROUNDINGS = 1e3  # a change of fewer rounding errors than this has under three right digits
 NEGLIGIBLE_START = 1e-30  # a start below this is a way to write 0, not a hint of size
+NEGLIGIBLE_MODEL = 1e-4  # of the residuals: if x has less effect, a step may be longer than x
 LEAST_SIZE = 1e-15  # ends the search for the size of a variable that is 0
 
 # Missing derivatives of a general function.

@@ -1,14 +1,26 @@
-"""When a minimisation is over: the gradient is small, and the point is not a saddle."""
+"""When a minimisation is over: the gradient is small, but not for a saddle or a plateau."""
 
 import dataclasses
 import math
 
-from .._contracts import Ending, Iterate, Proceed, Reason, Refine, Snapshot, TrialOutcome
+from .._contracts import (
+    Ending,
+    Iterate,
+    Limit,
+    NoStep,
+    Proceed,
+    Reason,
+    Refine,
+    Snapshot,
+    TrialOutcome,
+)
 from .._evaluation._objective import Objective
 from .._steps._model import NegativeCurvature, QuadraticModel
-from .._steps._unconstrained import UnconstrainedSteps
-from .._vectors import norm
-from ._tuning import NOISE_MARGIN
+from .._steps._unconstrained import UnconstrainedSteps, none_if_all
+from .._vectors import largest, norm
+from ._tuning import NEGLIGIBLE_GAIN, NOISE_MARGIN, SHORT_STEP
+
+_PRODUCT_TOL = 1e-2  # only the order of size of the model's step matters
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +34,8 @@ class MinimumTest:
     xtol: float
     maxiter: float
     first_radius: float
+    # Unless the caller chose gtol, it knows nothing of the scale of f, and the model must agree.
+    default_gtol: bool = False
 
     def test(self, state: Snapshot) -> Ending | Refine | Proceed:
         iterate, stalled, direction = state.iterate, state.standing.stalled, None
@@ -34,7 +48,9 @@ class MinimumTest:
             )
         if reason:
             curvature = self.steps.negative_curvature()
-            if stalled or not self._is_saddle(state, curvature):
+            if stalled or not (
+                self._is_saddle(state, curvature) or self._is_plateau(state, reason)
+            ):
                 if curvature.trouble is None or curvature.decrease > 0:
                     return Ending(reason)
                 doubt = f"the point could not be told from a saddle. {curvature.trouble}"
@@ -66,10 +82,32 @@ class MinimumTest:
         """
         if not curvature.decrease > curvature.rounding:
             return False
+        slope = state.iterate.optimality * norm(curvature.x)
+        return curvature.decrease * self._likely_length(state) > slope
+
+    def _is_plateau(self, state: Snapshot, reason: Reason) -> bool:
+        """Whether f is so flat that, for all its small gradient, the minimiser may be far away.
+
+        Then the model's step is long, and it promises a visible share of the decrease so far.
+        """
+        if not (self.default_gtol and reason is Reason.GTOL and state.nit < self.maxiter):
+            return False
+        model, free = self.steps.model, self.objective.region.free(state.iterate.x)
+        if free is not None and not free.any():
+            return False
+        limit = Limit(max(self._likely_length(state), SHORT_STEP / 2))
+        try:
+            step = model.exact(limit, _PRODUCT_TOL, None, none_if_all(free), model.c)
+        except NoStep:
+            return False
+        so_far = state.first.f - state.iterate.f
+        visible = max(NOISE_MARGIN * state.standing.noise, NEGLIGIBLE_GAIN * so_far)
+        return largest(step.x) > SHORT_STEP and step.predicted > visible
+
+    def _likely_length(self, state: Snapshot) -> float:
+        """Of the next step. It shrinks while steps fail, so that the tests above then pass."""
         length = state.trial.step.norm if state.trial else 0.0
-        if not state.standing.rejections:
-            length = max(length, self.first_radius, 1.0)
-        return curvature.decrease * length > state.iterate.optimality * norm(curvature.x)
+        return length if state.standing.rejections else max(length, self.first_radius, 1.0)
 
 
 def _lost_in_noise(model: QuadraticModel, iterate: Iterate, trial: TrialOutcome) -> bool:
