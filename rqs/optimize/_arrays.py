@@ -81,21 +81,28 @@ def operator(product: Callable[[Vector], Any], n: int) -> LinearOperator:
     return LinearOperator((n, n), matvec=matvec, rmatvec=matvec, dtype=float)
 
 
-def matrix(name: str, data: Any) -> Any:
-    """A dense array, a CSR array without duplicates, or the operator that was given."""
+def matrix(name: str, data: Any, earlier: Any = None) -> Any:
+    """A dense array, a CSR array without duplicates, or the operator that was given.
+
+    `earlier` is the `indices` and `indptr` of an earlier result. They are shared if they fit.
+    """
     if type(data) is not np.ndarray:
         if sp.issparse(data):
-            return _sparse(name, data)
+            return _sparse(name, data, earlier)
         if hasattr(data, "matvec"):
             return data
     array = real(name, data)
     return array if array.ndim > 1 else array.reshape(1, -1)
 
 
-def _sparse(name: str, data: Any) -> Any:
+def _sparse(name: str, data: Any, earlier: Any) -> Any:
     # A shallow copy skips the constructor, which takes as long as many products.
     S = copy.copy(data) if type(data) is sp.csr_array else sp.csr_array(data)
-    S.data, S.indices, S.indptr = real(name, S.data), S.indices.copy(), S.indptr.copy()
+    S.data = real(name, S.data)
+    if earlier and all(map(np.array_equal, (S.indices, S.indptr), earlier)):
+        (S.indices, S.indptr), S.has_canonical_format = earlier, True
+        return S
+    S.indices, S.indptr = S.indices.copy(), S.indptr.copy()
     S.sum_duplicates()
     return S
 

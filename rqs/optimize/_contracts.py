@@ -96,7 +96,7 @@ class Snapshot(NamedTuple):
     trial: TrialOutcome | None  # the last one; None at the start, and after a `Refine`
     nit: int  # steps tried so far
     standing: Standing
-    first: Iterate
+    first: Iterate  # without its H
 
 
 class Reason(enum.Enum):

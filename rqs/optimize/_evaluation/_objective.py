@@ -95,8 +95,8 @@ class Objective:
 
     def derivatives(self, point: TrialPoint) -> tuple[Vector, Any]:
         """Call this once for each accepted point, in order."""
-        g = self._gradient(point.x, point.f)
         self._note_step(point.x)
+        g = self._gradient(point.x, point.f)
         try:
             return _arrays.finite("The gradient", g), self._hessian(point, g)
         except NotFinite as error:

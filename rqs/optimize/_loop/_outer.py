@@ -6,6 +6,7 @@ and Toint, Math. Program. 127, 2011). ``_contracts.py`` describes the parts, and
 ``doc/outer_loop.rst`` numbers the steps as they are numbered here.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -106,10 +107,11 @@ class OuterLoop:
 
     def _start(self, point: TrialPoint) -> None:
         try:
-            self._first = self._iterate = self._evaluator.differentiate(point)
+            self._iterate = self._evaluator.differentiate(point)
         except NotFinite as error:
             self._iterate = _without_derivatives(point, error.gradient)
             raise
+        self._first = dataclasses.replace(self._iterate, H=None)  # which may be large
         self._acceptance.start(self._iterate)
         self._steps.move(self._iterate, None)
         self._limits.start(self._iterate)
