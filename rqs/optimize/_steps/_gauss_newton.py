@@ -116,6 +116,14 @@ class GaussNewtonModel(QuadraticModel):
             x[free] = result["x"]
         return self._step(result, x, result["decrease"], limit)
 
+    def solve_again(
+        self, step: Step, term: Vector, tol: float | None, most: int | None, free: Mask | None
+    ) -> Vector | None:
+        if not self._is_large:
+            return super().solve_again(step, term, tol, most, free)
+        change = self._levenberg_marquardt.response(term)
+        return None if change is None else step.x + change
+
     def _load(self, free: Mask | None) -> None:
         """Fixed variables are left out. Zeros in their place would cost J its full rank."""
         face = b"" if free is None else free.tobytes()

@@ -131,6 +131,13 @@ class LevenbergMarquardt:
         self.was_limited = found is not None and (found.short or found.multiplier > 0)
         return found
 
+    def response(self, term: Vector) -> Vector | None:
+        """The change in the last step, at the same shift, if r gains this term."""
+        if not self._holds_factors():
+            return None
+        g = self._equations.J.transposed_times(term)
+        return self._equations.solve(-g if self._free is None else -g * self._free)
+
     def _predicted_shift(self, limit: Limit) -> float:
         """Over a wide spectrum the length of s goes about as 1/sqrt(shift), but never faster
         than 1/shift. The first law serves for small changes, and the second for long strides.
@@ -159,7 +166,7 @@ class LevenbergMarquardt:
     def _raise_shift(self, radius: float) -> None:
         # About the multiplier of the problem on the line of s, which overestimates the true one.
         most, excess = self._shift + self._descent / self._length / radius, self._length / radius
-        self._factorize(min(self._shift * excess * excess, most) or FIRST_SHIFT * most)
+        self._factorize(min(max(self._shift * excess * excess, FIRST_SHIFT * most), most))
 
     def _checked(self, s: Vector, r: Vector, g: Vector, radius: float) -> Solution | None:
         """s within the radius, if it satisfies s'(J'J + shift M)s = -g's well enough."""

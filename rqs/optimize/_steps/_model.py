@@ -64,6 +64,15 @@ class QuadraticModel(abc.ABC):
         `tol` matters only to a solve by products, and `most` bounds the factorizations.
         """
 
+    def solve_again(
+        self, step: Step, term: Vector, tol: float | None, most: int | None, free: Mask | None
+    ) -> Vector | None:
+        """The last exact step with `term` added to `c`, and no longer than it was."""
+        try:
+            return self.exact(Limit(step.norm), tol, most, free, self.c + term).x
+        except NoStep:
+            return None
+
     def review_budget(self) -> None:
         """Truncated CG has fallen short, so a closer estimate of `budget` is worth its cost."""
         return

@@ -138,19 +138,18 @@ class UnconstrainedSteps:
         return Step(s, length, -change, slope, max(multiplier, 0.0), cut, False)
 
     def _exact(self, limit: Limit, free: Mask | None, c: Vector) -> Step:
-        tol = None
-        if self._forcing is not None and type(self.model.matrix) is not np.ndarray:
-            tol = min(max(self._term, TIGHTEST_TOL), LOOSEST_TOL) if self._term else CURVATURE_TOL
-        return self.model.exact(limit, tol, self._most, none_if_all(free), c)
+        return self.model.exact(limit, self._tolerance(), self._most, none_if_all(free), c)
 
     def _solve_again(self, step: Step, term: Vector, free: Mask | None = None) -> Vector | None:
-        """The step with `term` added to the model's `c`, and no longer than it was."""
         if not 0 < step.norm < math.inf:
             return None
-        try:
-            return self._exact(Limit(step.norm), free, self.model.c + term).x
-        except NoStep:
+        return self.model.solve_again(step, term, self._tolerance(), self._most, none_if_all(free))
+
+    def _tolerance(self) -> float | None:
+        """That of an exact step which has only products to go by."""
+        if self._forcing is None or type(self.model.matrix) is np.ndarray:
             return None
+        return min(max(self._term, TIGHTEST_TOL), LOOSEST_TOL) if self._term else CURVATURE_TOL
 
 
 def none_if_all(free: Mask | None) -> Mask | None:
