@@ -11,6 +11,7 @@ from .._contracts import Limit, Step
 from .._evaluation._jacobian_products import JacobianProducts
 from .._evaluation._residuals import Linearization
 from .._vectors import dot
+from ._barrier import minimize_in_box
 from ._levenberg_marquardt import LevenbergMarquardt
 from ._model import QuadraticModel
 from ._norm import StepNorm
@@ -123,6 +124,15 @@ class GaussNewtonModel(QuadraticModel):
             return super().solve_again(step, term, tol, most, free)
         change = self._levenberg_marquardt.response(term)
         return None if change is None else step.x + change
+
+    def minimize_in_box(
+        self, lo: Vector, hi: Vector, multiplier: float, guess: Vector
+    ) -> Vector | None:
+        if not self._is_large:
+            return None
+        self._levenberg_marquardt.forget_factors()
+        damping = self.metric.times(np.full(len(lo), multiplier))
+        return minimize_in_box(self.equations, self.c, damping, lo, hi, guess)
 
     def _load(self, free: Mask | None) -> None:
         """Fixed variables are left out. Zeros in their place would cost J its full rank."""

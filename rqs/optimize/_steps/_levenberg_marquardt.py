@@ -116,6 +116,10 @@ class LevenbergMarquardt:
         """The equations have a new J."""
         self._M, self._face = M, None
 
+    def forget_factors(self) -> None:
+        """Someone else is about to factorize the equations."""
+        self._face = None
+
     def step(self, r: Vector, g: Vector, limit: Limit, free: Mask | None) -> Solution | None:
         """g is J'r. None if the arithmetic breaks down."""
         self._free, g = free, g if free is None else g * free

@@ -73,6 +73,12 @@ class QuadraticModel(abc.ABC):
         except NoStep:
             return None
 
+    def minimize_in_box(
+        self, lo: Vector, hi: Vector, multiplier: float, guess: Vector
+    ) -> Vector | None:
+        """The minimiser of m(s) + multiplier ||s||^2/2 within bounds, if there is a method for it."""
+        return None
+
     def review_budget(self) -> None:
         """Truncated CG has fallen short, so a closer estimate of `budget` is worth its cost."""
         return

@@ -34,7 +34,7 @@ def products_for_hessian(H: Any) -> int:
 
 
 class NormalEquations:
-    """One analysis serves a whole fit. `J` is the Jacobian as the kernels read it."""
+    """One analysis serves a whole fit. `J` is as the kernels read it, and `diagonal` is J'J's."""
 
     def __init__(self) -> None:
         self.work = Work()
@@ -49,7 +49,7 @@ class NormalEquations:
         """Take a CSR array, and the norms of its columns."""
         changes = self._pattern.changes
         self.J, self._factorized = kernel_matrix(self._pattern.padded(J)), False
-        self._diagonal = columns * columns
+        self.diagonal = columns * columns
         self._masked: tuple[Mask, Vector] | None = None
         if self._pattern.changes != changes:
             self._cholesky = None
@@ -64,7 +64,7 @@ class NormalEquations:
 
     def least_shift(self, M: Vector) -> float:
         """A multiple of M that is smaller than this is lost in rounding, in most rows."""
-        return self._perturbation * float(np.mean(self._diagonal / M))
+        return self._perturbation * float(np.mean(self.diagonal / M))
 
     def equivalent_products(self) -> int:
         """How many steps of CG cost as much as new factors. Until `analyse`, the least possible."""
@@ -88,10 +88,10 @@ class NormalEquations:
             if self._masked is None or not np.array_equal(self._masked[0], free):
                 self._masked = free, values * free[self.J.indices]
             values = self._masked[1]
-        scale = largest(self._diagonal + diagonal)
-        empty = self._diagonal == 0 if free is None else (self._diagonal == 0) | ~free
+        scale = largest(self.diagonal + diagonal)
+        empty = self.diagonal == 0 if free is None else (self.diagonal == 0) | ~free
         while self._perturbation < _MOST_PERTURBATION and 0 < scale < np.inf:
-            added = diagonal + self._perturbation * self._diagonal
+            added = diagonal + self._perturbation * self.diagonal
             added[empty & (added == 0)] = scale
             try:
                 self._factorized = self.analyse().factorize(values, added, scale, self.work)

@@ -43,6 +43,18 @@ class StepBounds:
         low, high = s <= self._lo, s >= self._hi
         return ~((low & (high | (gradient > 0))) | (high & (gradient < 0)))
 
+    def interior_solution(
+        self, found: SearchResult, multiplier: float, radius: float
+    ) -> SearchResult:
+        """The step of the model's interior method, cut to the radius, if it beats the one found."""
+        model = self._model
+        if (s := model.minimize_in_box(self._lo, self._hi, multiplier, found.s)) is None:
+            return found
+        if (length := model.metric.norm(s)) > radius:
+            s = s * (radius / length)
+        change = model.value(s) - model.value(found.s)
+        return SearchResult(s, change, False) if change < 0 else found
+
     def cauchy(self, s: Vector, gradient: Vector, radius: float) -> SearchResult:
         """A search along the gradient, scaled by M's diagonal. From s = 0, the Cauchy step."""
         metric = self._model.metric

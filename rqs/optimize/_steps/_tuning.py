@@ -3,7 +3,7 @@
 # ``benchmarks/scipy_methods.py`` and ``benchmarks/scipy_fits.py``: exact or truncated steps.
 SMALL = 50  # up to this many unknowns an exact step costs little more than the loop around it
 EXACT_STEPS_GROWTH = 4  # each time truncated CG falls short, so many times more exact steps follow
-ENTRY_COST, COLUMN_COST = 8, 120  # of J in the cheapest exact step, in entries read by a product
+ENTRY_COST, COLUMN_COST = 8, 250  # of J in the cheapest exact step, in entries read by a product
 TRUNCATED_SHARE = 0.5  # of the cost of J's factors, which a truncated step may take
 RETRIED_BUDGET = 4  # CG starts again if the analysis shows factors this many times dearer
 
@@ -24,6 +24,10 @@ NEAR_TOLERANCE = 10  # a fit whose last step was within this many times a tolera
 LOOSEST_TOL, TIGHTEST_TOL = 1e-2, 1e-6
 CURVATURE_TOL = 1e-3  # only the sign and the order of size of the leftmost eigenvalue matter
 MOST_PADDING = 4  # a kept pattern has at most this many times the entries of the fullest Hessian
+
+# ``benchmarks/scipy_fits.py``, the fit "spectrum": large fits with many active bounds.
+FACES_BEFORE_BARRIER = 5  # exact solves on faces, after which an interior method takes over
+BARRIER_GAP, MOST_BARRIER_STEPS = 1e-10, 50  # the gap is relative to the cost that is left
 
 # ``benchmarks/cutest.py --bounds``.
 MOST_FACES = 20  # of the box, in one step; the next step goes on from there
