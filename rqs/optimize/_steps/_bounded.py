@@ -52,8 +52,16 @@ class BoundedSteps(UnconstrainedSteps):
         super().move(iterate, trial)
         box = self._box
         self._x, self._kept_inside = iterate.x, np.maximum(self._kept_inside - 1, 0)
+        if trial is None and iterate.quasi_newton:
+            # The first updates know too little to be trusted with a step to a bound, where a
+            # variable may lose all its effect.
+            self._kept_inside[:] = BOUNDARY_STEPS
         self._set_step_bounds()
-        self._first_free = (iterate.projected == iterate.tangent) & (box.lower < box.upper)
+        free = iterate.projected == iterate.tangent
+        if iterate.optimality <= self._gtol:
+            # A multiplier within the tolerance does not rule out negative curvature off the bound.
+            free |= abs(iterate.tangent) <= self._gtol
+        self._first_free = free & (box.lower < box.upper)
         self._on_first_face = False  # whether the last step stayed there
 
     def can_amend(self, trial: TrialOutcome) -> bool:
