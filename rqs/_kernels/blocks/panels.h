@@ -56,7 +56,8 @@ ALWAYS_INLINE void rqs_add_tile(double* out, ptrdiff_t ld, double sign, const do
 
 ALWAYS_INLINE void rqs_gram_loop(GRAM_PARAMETERS) {
     enum { AHEAD = 4, LINE = 8, MOST_FETCHED = 192 };
-    const ptrdiff_t a = P->size[v], end = P->use_first[v + 1];
+    const int* size = P->size;
+    const ptrdiff_t a = size[v], end = P->use_first[v + 1];
     for (ptrdiff_t k = P->use_first[v]; k < end; k++) {
         /* The panels of a node that many share lie far apart in memory. */
         if (a > 1 && k + 2 * AHEAD < end) {
@@ -70,17 +71,22 @@ ALWAYS_INLINE void rqs_gram_loop(GRAM_PARAMETERS) {
         const ptrdiff_t own = P->use_column[k], stop = rank ? own : 0;
         const double *panel = values + P->start[p], *L = panel + own;
         const int* node = P->node + P->first[p + 1];
+        if (height == 1 && width == P->first[p + 1] - P->first[p]) {
+            /* One row, whose nodes are single columns. */
+            const double factor = sign * *L;
+            for (ptrdiff_t column = width; column-- > stop;) {
+                const int u = *--node;
+                if (!rank || rank[u] >= 0) out[where[u]] += factor * panel[column];
+            }
+            continue;
+        }
         for (ptrdiff_t column = width; column > stop;) {
             const int u = *--node;
-            const ptrdiff_t b = P->size[u];
+            const ptrdiff_t b = size[u];
             column -= b;
             if (rank && rank[u] < 0) continue;
             double* tile = out + where[u];
             const double* R = panel + column;
-            if ((a | b | height) == 1) {
-                *tile += sign * *L * *R;
-                continue;
-            }
             ptrdiff_t row = 0;
             for (; row + 3 <= height; row += 3)
                 rqs_add_tile(tile, ld, sign, L + row * width, a, R + row * width, b, width, 3);

@@ -15,7 +15,15 @@ from .._vectors import dot, norm
 from ._forcing import Forcing
 from ._model import NegativeCurvature, QuadraticModel
 from ._projected_search import StepBounds
-from ._tuning import BOUNDARY_FRACTION, BOUNDARY_STEPS, FACE_TOL, FACES_BEFORE_BARRIER, MOST_FACES, NEGLIGIBLE_ENTRY
+from ._tuning import (
+    BARRIER_GAP,
+    BOUNDARY_FRACTION,
+    BOUNDARY_STEPS,
+    FACE_TOL,
+    FACES_BEFORE_BARRIER,
+    MOST_FACES,
+    NEGLIGIBLE_ENTRY,
+)
 from ._unconstrained import UnconstrainedSteps, none_if_all
 
 
@@ -137,10 +145,15 @@ class BoundedSteps(UnconstrainedSteps):
                     bounds.search(zero, model.g, radius / metric.norm(direction) * direction)
                 )
             found = min(found, *others, key=lambda each: each.change)._replace(unprojected=False)
-        exact_faces = 0
+        # The interior method cannot improve on a first step that promised less than its tolerance.
+        is_slight = last.predicted < BARRIER_GAP * model.most_decrease() < math.inf
+        first, exact_faces = last, 0
         for _ in range(MOST_FACES):
             exact_faces += last.exact
             if exact_faces == FACES_BEFORE_BARRIER and last.exact:
+                if is_slight:
+                    solved = not first.on_boundary
+                    break
                 found = bounds.interior_solution(found, last.multiplier, radius)
             s = found.s
             gradient = model.g + model.times(s)

@@ -76,7 +76,7 @@ class QuadraticModel(abc.ABC):
     def minimize_in_box(
         self, lo: Vector, hi: Vector, multiplier: float, guess: Vector
     ) -> Vector | None:
-        """The minimiser of m(s) + multiplier ||s||^2/2 within bounds, if there is a method for it."""
+        """The minimiser of m(s) + multiplier ||s||^2/2 in the box; None if there is no method."""
         return None
 
     def review_budget(self) -> None:
