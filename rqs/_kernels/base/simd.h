@@ -46,7 +46,8 @@ typedef double vec;
 
 #define EACH_LOOP(X) \
     X(rqs_dot) X(rqs_dot_and_abs) X(rqs_axpy) X(rqs_axpy_and_abs) X(rqs_capped_sum) \
-    X(rqs_cholesky) X(rqs_tridiagonalize) X(rqs_count_indefinite)
+    X(rqs_cholesky) X(rqs_tridiagonalize) X(rqs_count_indefinite) X(rqs_difference) \
+    X(rqs_normal_equations)
 #define DECLARE(name) static __typeof__(name##_baseline)* name = name##_baseline;
 #define USE_FMA(name) name = name##_fma;
 EACH_LOOP(DECLARE)

@@ -10,6 +10,13 @@ cdef extern from "_kernels/base/simd.h" nogil:
     double dot_and_abs "rqs_dot_and_abs"(
         const double* x, const double* y, Py_ssize_t n, double* size
     )
+    double scaled_difference "rqs_difference"(
+        double* out, double a, const double* x, const double* y, Py_ssize_t n
+    )
+    void normal_equations "rqs_normal_equations"(
+        const double* A, const double* y, Py_ssize_t m, Py_ssize_t n, double* gram,
+        double* products, double* sizes
+    )
     void simd_axpy "rqs_axpy"(double* y, double a, const double* x, Py_ssize_t n)
     void axpy_and_abs "rqs_axpy_and_abs"(
         double* y, double a, double* size, double b, const double* x, Py_ssize_t n

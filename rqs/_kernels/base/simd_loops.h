@@ -29,6 +29,49 @@ KERNEL double NAME(rqs_dot_and_abs)(const double* x, const double* y, ptrdiff_t 
     return SUM(a) + rest;
 }
 
+/* out = a (x - y), which may be x. Returns out'out. */
+KERNEL double NAME(rqs_difference)(
+    double* out, double a, const double* x, const double* y, ptrdiff_t n) {
+    vec squares = {0};
+    double rest = 0;
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES) {
+        vec term = a * (AT(x + i) - AT(y + i));
+        AT(out + i) = term;
+        squares += term * term;
+    }
+    for (; i < n; i++) out[i] = a * (x[i] - y[i]), rest += out[i] * out[i];
+    return SUM(squares) + rest;
+}
+
+/* For A with n columns of length m: A'A above its diagonal, by rows of length n; A'y; and |A|'|y|.
+ * Each pass over a column gives five sums, which do not wait for each other. */
+KERNEL void NAME(rqs_normal_equations)(
+    const double* A, const double* y, ptrdiff_t m, ptrdiff_t n, double* gram, double* products,
+    double* sizes) {
+    for (ptrdiff_t j = 0; j < n; j++) {
+        for (ptrdiff_t k = j + 1; k == j + 1 || k < n; k += 3) {
+            const double *x = A + j * m, *other[3];
+            vec zero = {0}, sum[5] = {zero, zero, zero, zero, zero};
+            double total[5];
+            ptrdiff_t i = 0;
+            for (int c = 0; c < 3; c++) other[c] = k + c < n ? A + (k + c) * m : x;
+            for (; i + LANES <= m; i += LANES) {
+                vec entry = AT(x + i), term = entry * AT(y + i);
+                for (int c = 0; c < 3; c++) sum[c] += entry * AT(other[c] + i);
+                sum[3] += term, sum[4] += ABS(term);
+            }
+            for (int c = 0; c < 5; c++) total[c] = SUM(sum[c]);
+            for (; i < m; i++) {
+                for (int c = 0; c < 3; c++) total[c] += x[i] * other[c][i];
+                total[3] += x[i] * y[i], total[4] += fabs(x[i] * y[i]);
+            }
+            for (int c = 0; c < 3 && k + c < n; c++) gram[j * n + k + c] = total[c];
+            products[j] = total[3], sizes[j] = total[4];
+        }
+    }
+}
+
 /* y += a x */
 KERNEL void NAME(rqs_axpy)(double* y, double a, const double* x, ptrdiff_t n) {
     ptrdiff_t i = 0;

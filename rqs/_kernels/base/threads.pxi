@@ -13,12 +13,6 @@ OPENMP = bool(RQS_OPENMP)
 cdef bint forked = False
 
 
-def set_workers(int workers):
-    """Limit the threads of the calling thread's kernels; 0 leaves it to OpenMP."""
-    global rqs_workers
-    rqs_workers = workers
-
-
 @cython.final
 cdef class WorkerLimit:
     """A context in which the calling thread's kernels have at most `workers` threads.

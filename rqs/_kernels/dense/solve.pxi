@@ -75,7 +75,7 @@ cdef Measure scale_and_assess(Engine* e, double* x, double multiplier) noexcept 
 cdef bint refine(
     Engine* e, double* x, double multiplier, bint reduced, double tol, Measure* m
 ) noexcept nogil:
-    """Correct x until it satisfies the first-order conditions; False if it does not come to."""
+    """Correct x until it satisfies the first-order conditions; False if that fails."""
     cdef int attempt
     memset(e.y, 0, e.space.m * sizeof(double))
     for attempt in range(REFINEMENTS + 1):

@@ -1,6 +1,6 @@
 # The tuned constants of the dense engine. A poor value costs time, or leaves more problems to the
-# search, but cannot give a wrong answer: every point is checked in the given space.
-# Each names the command of benchmarks/ that shows its worth.
+# search, since every point is checked in the given space.
+# Each group names the command of benchmarks/ that shows its worth.
 
 # figures.py steps, which counts the problems left to the search
 cdef enum:

@@ -73,7 +73,8 @@ cdef class Lanczos:
     cdef readonly Py_ssize_t n, steps
     cdef readonly bint exhausted
     cdef readonly double length
-    cdef Py_ssize_t capacity, room, allocated, step_work
+    cdef Py_ssize_t capacity, allocated  # vectors
+    cdef Py_ssize_t table_length, step_work
     cdef Py_ssize_t terms  # the vectors that have a weight in z
     cdef Matrix H, M
     cdef object function, project
@@ -114,20 +115,20 @@ cdef class Lanczos:
 
     cdef int reserve(self, Py_ssize_t count) except -1:
         """Make room for `count` vectors."""
-        cdef Py_ssize_t j, room = 2 * count + 64
+        cdef Py_ssize_t j, length = 2 * count + 64
         cdef double[::1] block
         cdef size_t[::1] addresses
         cdef Tridiagonal* T = &self.projected.T
-        if count > self.room:
-            block, addresses = empty(TABLES * room), empty(room, np.uintp)
+        if count > self.table_length:
+            block, addresses = empty(TABLES * length), empty(length, np.uintp)
             for j in range(self.steps):
-                block[j], block[room + j] = T.diagonal[j], T.off[j]
+                block[j], block[length + j] = T.diagonal[j], T.off[j]
             for j in range(self.allocated):
                 addresses[j] = self.addresses[j]
-            self.tables, self.addresses, self.room = block, addresses, room
-            T.diagonal, T.off = &block[0], &block[room]
-            T.inverse_pivot, T.below = &block[2 * room], &block[3 * room]
-            self.projected.z, self.projected.w = &block[4 * room], &block[5 * room]
+            self.tables, self.addresses, self.table_length = block, addresses, length
+            T.diagonal, T.off = &block[0], &block[length]
+            T.inverse_pivot, T.below = &block[2 * length], &block[3 * length]
+            self.projected.z, self.projected.w = &block[4 * length], &block[5 * length]
         # Short vectors come many at a time, since each allocation costs as much as a step.
         count = max(count, min(<Py_ssize_t>BATCH_VECTORS, BATCH_ENTRIES // self.n))
         count = min(count, self.capacity + SPARE)

@@ -10,7 +10,6 @@
 #
 # Uses: base/vectors, secular/target, secular/taylor, secular/tridiagonal, krylov/tuning
 
-
 cdef struct Projected:
     Tridiagonal T  # its last entry of `off` is the norm of the next Lanczos vector
     bint inverse
@@ -111,7 +110,7 @@ cdef double ritz_gap(const Projected* r, double value) noexcept nogil:
 
 
 cdef double definite_multiplier(const Projected* r) noexcept nogil:
-    """One at which S is semidefinite, by Gershgorin's theorem or by construction."""
+    """A multiplier at which S is semidefinite, by Gershgorin's theorem or by construction."""
     cdef double bound = 0
     cdef Py_ssize_t i
     if r.inverse:
@@ -127,6 +126,7 @@ cdef double first_definite(Projected* r, double floor) noexcept nogil:
     if r.inverse:
         width, pole = DBL_EPSILON * max(r.shift, 1 / pole), r.shift - 1 / pole
     pole = max(pole, floor)
+    # Rounding can leave S indefinite at the computed pole, and a few of its errors beyond.
     for _ in range(12):
         if factor_at(r, pole):
             return pole

@@ -61,8 +61,8 @@ cdef void map_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcep
 
 cdef void fill_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noexcept nogil:
     cdef AssemblyJob* p = <AssemblyJob*>job
-    cdef const double* H = &ONE if p.H.kind == IDENTITY else p.H.val
-    cdef const double* M = &ONE if p.M.kind == IDENTITY else p.M.val
+    cdef const double* H = p.H.val if p.H.kind != IDENTITY else <const double*>&ONE
+    cdef const double* M = p.M.val if p.M.kind != IDENTITY else <const double*>&ONE
     cdef Py_ssize_t j, k, border
     cdef double value
     for j in range(lo, hi):
