@@ -290,7 +290,7 @@ def test_callbacks_and_verbose(capsys):
         ({"bounds": (1, 0)}, "hold no number"),
         ({"bounds": ([0, 0], 9)}, "shape"),
         ({"bounds": 3 * [(0, 9)]}, "pair"),
-        ({"bounds": (0, 9), "constraints": LinearConstraint([1, 1, 1], 3, 3)}, "together"),
+        ({"bounds": (0, 9), "constraints": LinearConstraint([1, 1, 1], 3, 2)}, "no number"),
         ({"method": "newton"}, "method"),
         ({"tr_solver": "cg"}, "tr_solver"),
         ({"x_scale": 0}, "x_scale"),

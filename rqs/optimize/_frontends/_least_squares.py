@@ -9,11 +9,13 @@ import scipy.sparse as sp
 from scipy.optimize import OptimizeResult
 
 from .._constraints import _equalities
+from .._constraints._general import listed
 from .._evaluation._differences import Differences
 from .._evaluation._losses import Loss
 from .._evaluation._residuals import Residuals, bind
 from .._evaluation._workers import worker_map
 from . import _callback, _fit_arguments
+from ._constrained_fit import fit_constrained
 from ._fit_loops import FitSettings, run_fit
 from ._fit_report import FitReport
 from ._settings import require
@@ -44,7 +46,7 @@ def least_squares(
     *,
     constraints: Any = None,
 ) -> OptimizeResult:
-    """Solve a nonlinear least-squares problem, with bounds or linear equalities.
+    """Solve a nonlinear least-squares problem, with bounds and constraints.
 
     A drop-in for `scipy.optimize.least_squares`, whose arguments, result and status numbers it
     shares. It minimises ``sum(rho(r**2)) / 2`` for ``r = fun(x)`` by Gauss-Newton steps in a trust
@@ -97,8 +99,10 @@ def least_squares(
         latter has `x`, `fun`, `cost`, `optimality`, `nit` and `nfev`. It may raise `StopIteration`.
     workers : map-like callable or int, optional
         Evaluates differences in parallel.
-    constraints : LinearConstraint or list of them, optional
-        Equalities, as for `trust_region`. They cannot go with finite bounds.
+    constraints : LinearConstraint, NonlinearConstraint, dict or list of them, optional
+        As for `trust_region`. Unless they are linear equalities without bounds, the method of
+        general constraints runs. Its one tolerance is `gtol`, in the meaning of "lm". If they
+        cannot be met, `status` is -4.
 
     Returns
     -------
@@ -132,13 +136,14 @@ def least_squares(
         _fit_arguments.choice("jac", jac, ("2-point", "3-point", "cs"))
     x0 = _fit_arguments.start(x0)
     n = len(x0)
-    region = _equalities.read(constraints, _fit_arguments.box(bounds, x0), n)
+    box, constraints = _fit_arguments.box(bounds, x0), listed(constraints)
+    region = _equalities.feasible_region(constraints, box, x0)
     tolerances = (*_fit_arguments.tolerances(ftol, xtol, gtol), method == "lm")
     if max_nfev is None:
         max_nfev = 100 * max(n, 1)
     require("max_nfev", max_nfev, lambda v: v > 0, "positive")
     robust = Loss(loss, f_scale)
-    report = FitReport(robust, verbose, _callback.listener(callback))
+    listener = _callback.listener(callback)
     with worker_map(None if callable(jac) else workers) as mapped:
         settings = FitSettings(
             tolerances,
@@ -154,15 +159,20 @@ def least_squares(
         differences = functools.partial(
             Differences,
             n,
-            lower=region.lower,
-            upper=region.upper,
+            lower=box.lower,
+            upper=box.upper,
             sparsity=jac_sparsity,
             relative_step=settings.diff_step,
             workers=mapped,
         )
         fun, jac = bind(fun, args, kwargs), bind(jac, args, kwargs)
-        residuals = Residuals(fun, jac, differences, robust, region, isinstance(x_scale, str))
-        result = run_fit(residuals, region, x0, settings, report)
+        residuals = Residuals(
+            fun, jac, differences, robust, region or box, isinstance(x_scale, str)
+        )
+        if region is None:
+            result = fit_constrained(residuals, constraints, box, x0, settings, verbose, listener)
+        else:
+            result = run_fit(residuals, region, x0, settings, FitReport(robust, verbose, listener))
     if sp.issparse(result.jac) and (
         residuals.gives_spmatrix or isinstance(jac_sparsity, sp.spmatrix)
     ):
