@@ -64,10 +64,15 @@ def band_cholesky(Layout layout, const double[::1] values, blas_int width, doubl
             lapack.dpbtrf(b"L", &n, &width, &band[0], &height, &info)
         if info == 0 and max_abs(&band[0], band.shape[0]) == INFINITY:
             info = 1
+        if info == 0 and width > 1:
+            # Each row of a solve waits for the last, so it should multiply and not divide.
+            for j in range(n):
+                band[j * height] = 1 / band[j * height]
     return info == 0
 
 
 def band_solve(int width, double[::1] band, double[::1] b):
+    """Solve in place with the factors of `band_cholesky`."""
     cdef blas_int info, n = b.shape[0], one = 1
     cdef Py_ssize_t j
     cdef double* x = &b[0]
@@ -82,8 +87,8 @@ def band_solve(int width, double[::1] band, double[::1] b):
             # dpbtrs spends most of its time on one call of the BLAS for each column.
             for j in range(n):
                 column = &band[j * (width + 1)]
-                x[j] /= column[0]
+                x[j] *= column[0]
                 serial_axpy(x + j + 1, -x[j], column + 1, min(width, n - 1 - j))
             for j in range(n - 1, -1, -1):
                 column = &band[j * (width + 1)]
-                x[j] = (x[j] - serial_dot(column + 1, x + j + 1, min(width, n - 1 - j))) / column[0]
+                x[j] = (x[j] - serial_dot(column + 1, x + j + 1, min(width, n - 1 - j))) * column[0]
