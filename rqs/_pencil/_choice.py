@@ -24,6 +24,7 @@ from ._constrained import (
     choose_slacks,
     short_rows,
 )
+from ._elimination import Eliminated
 from ._formulation import ConstraintRows, Formulation, Plain
 from ._tuning import (
     MAX_DENSE_KKT_ORDER,
@@ -37,7 +38,8 @@ Maker = Callable[[Matrix, Matrix, ConstraintRows, Options, str], Formulation | N
 
 
 def unconstrained(H: Matrix, M: Matrix, options: Options, name: str = "auto") -> Formulation:
-    return Plain(H, M, options, name)
+    eliminated = Eliminated.if_suitable(H, M, options) if name == "auto" else None
+    return eliminated or Plain(H, M, options, name)
 
 
 def _unpivoted(H: Matrix, M: Matrix, rows: ConstraintRows | None, options: Options) -> Formulation:

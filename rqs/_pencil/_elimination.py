@@ -15,30 +15,30 @@ from .._core import Matrix, Shifted
 from .._input import Options
 from .._linear import Costs, Factorizer, Structure
 from .._runtime import Vector, Work
+from ._formulation import Block, ConstraintRows, Formulation
+from ._tuning import DENSE_ROW, MAX_MERGED, MIN_SHARING, TILE_FLOP
 
-# A mesh can be cut into blocks too, but each kept unknown then touches only a few of them, and a
-# library's ordering does better. This many is more than in a cubic grid.
-_SHARED = 8
-_MOST_MERGED = 16  # unknowns in a block whose columns differ, which is then stored with its zeros
-_DENSE_ROW = 10  # times sqrt(n): the degree from which AMD too puts a row last
-_TILE_FLOP = 0.15  # the cost of a multiplication in a dense tile
+
+def _has_shared(degree: Vector) -> bool:
+    """Whether some unknowns have far more neighbours than most. This rules out meshes quickly."""
+    return bool(2 * np.count_nonzero(degree <= degree.max() / MIN_SHARING) >= len(degree))
 
 
 def find_blocks(panels: Panels) -> BlockElimination | None:
     """The elimination of independent blocks, if they are most of the unknowns."""
     degree, size = _blocks.degree_bounds(panels), np.diff(panels.bounds)
     n = int(panels.bounds[-1])
-    if np.count_nonzero(_SHARED * degree <= degree.max()) * 2 < len(degree):
+    if not _has_shared(degree):
         return None
     order = np.argsort(degree, kind="stable")
-    root = _blocks.independent_blocks(panels, order, _MOST_MERGED, _DENSE_ROW * math.sqrt(n))
+    root = _blocks.independent_blocks(panels, order, MAX_MERGED, DENSE_ROW * math.sqrt(n))
     kept = int(size[root < 0].sum())
     if not 0 < 2 * kept <= n:
         return None
     number = np.cumsum(root == np.arange(len(root)), dtype=np.intc) - 1
     elimination = BlockElimination(panels, np.where(root < 0, root, number[root]))
     contacts = int((elimination.blocks.width - elimination.blocks.height).sum())
-    return elimination if contacts >= _SHARED * kept else None
+    return elimination if contacts >= MIN_SHARING * kept else None
 
 
 class BlockCholesky:
@@ -68,7 +68,7 @@ class BlockCholesky:
         analyse, factorize, solve = self.factorizer.costs()
         blocks, source = self._elimination.blocks, self._panels
         flops = _gram_flops(blocks) + (0 if source.symmetric else _gram_flops(source))
-        factorize += _TILE_FLOP * flops + source.entries + 4 * blocks.entries
+        factorize += TILE_FLOP * flops + source.entries + 4 * blocks.entries
         return Costs(analyse, factorize, solve + 2 * blocks.entries)
 
     def factorize(self, values: Vector, diagonal: Vector, scale: float, work: Work) -> bool:
@@ -77,6 +77,7 @@ class BlockCholesky:
             self._values = None
             work.lap()
             definite = self._elimination.eliminate(values, diagonal, self._S.values)
+            definite = definite and _core.largest(self._S.values) < math.inf
             work.lap("factorize")
             if not definite:
                 work.factorized()
@@ -84,7 +85,10 @@ class BlockCholesky:
             self._values = values
         self._weight = math.ldexp(1.0, min(-math.frexp(scale)[1], 1000))
         S = Shifted(self._S, self._identity, None, diagonal[self._kept], 0.0, self._weight)
-        return self.factorizer.factorize(S, work) == 0
+        definite = self.factorizer.factorize(S, work) == 0
+        entries = int(self.factorizer.structure.entries) + self._elimination.blocks.entries
+        work.chose(self.factorizer.name, entries)
+        return definite
 
     def solve(self, b: Vector, work: Work) -> Vector:
         if not self._has_blocks:
@@ -94,6 +98,33 @@ class BlockCholesky:
         x[self._kept] = self.factorizer.solve(x[self._kept] * self._weight, work)
         self._elimination.backward(x)
         return x
+
+
+class Eliminated(Formulation):
+    """For a sparse H and a diagonal M, without A."""
+
+    def __init__(self, cholesky: BlockCholesky) -> None:
+        self._cholesky, self.factorizer = cholesky, cholesky.factorizer
+
+    @classmethod
+    def if_suitable(cls, H: Matrix, M: Matrix, options: Options) -> "Eliminated | None":
+        if H.indptr is None or not M.is_diagonal or Structure.is_small(H, M, None):
+            return None
+        if not _has_shared(np.diff(H.indptr)):
+            return None
+        panels = _blocks.find_panels(H.indices, H.indptr, H.width, True)
+        elimination = find_blocks(panels)
+        return None if elimination is None else cls(BlockCholesky(panels, elimination, options))
+
+    def costs(self) -> Costs:
+        return self._cholesky.costs()
+
+    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+        diagonal = K.added + K.shift * K.M.diagonal()
+        return self._cholesky.factorize(K.H.values, diagonal, K.norm, work)
+
+    def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:
+        return self._cholesky.solve(g, work), h
 
 
 def _gram_flops(panels: Panels) -> float:

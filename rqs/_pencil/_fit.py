@@ -1,15 +1,19 @@
 """J'J + shift M on the null space of A, with solves as accurate as QR would make them.
 
-Factors F only precondition; residuals come from J itself. Refinement multiplies an error by
+Factors F of J'J lose twice the digits that J's condition warrants. So they only precondition, and
+iterative refinement takes its residuals from J itself (Björck, Linear Algebra Appl. 88/89, 1987).
+Each step multiplies the error by
 
     N = I - F^-1 (J'J + shift M),
 
-so a random vector under N shows how many steps are needed. If part of it will not shrink, either J
-sends that part to zero, and x must be kept free of it, or the factors are too coarse.
+so a random vector under N shows how many steps are needed. If part of it does not shrink, either
+it lies in the null space of J, and x must be kept free of it, or the factors are too inaccurate.
+Then a few such directions are deflated, and many call for the augmented system with pivoting.
 """
 
 import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -23,23 +27,30 @@ from ._base import BasePencil
 from ._deflation import NULL, Deflated, slow_directions
 from ._formulation import ConstraintRows
 from ._normal import Augmented, Normal
+from ._tuning import MAX_CONTRACTION, SHIFT_DECREASE
 
-_ROUGH = 1e-8  # tolerance above which a small residual is enough
+_STRICT_TOL = 1e-8  # up to this tolerance x must be accurate; above it a small residual is enough
 _WELL_CONDITIONED = 1e5  # of J'J + shift M: up to here, a small residual means a small error
-_REACH = 1e-2  # least part of their shift at which factors still show every direction
-_SLOW = 0.05  # the largest factor by which a step may shrink the error
-_ACCURATE = 1e-11
-_ABOVE_ROUNDING = (
-    1e4  # times the perturbation: from there a shift decides the factors on the null space
-)
-_BELOW = 1e-4  # times the least curvature seen: the next shift to factorize at
-_NOISY = 30.0  # times the effect of one random sample of rounding errors
-_AS_ZERO = 1e10  # times the least shift; the search's own stand-in for zero is within this
-_TRIES = 8
+_ACCURATE = 1e-11  # a relative error in x, which is eps times that condition number
+_MOST_REFINEMENTS = 14  # at MAX_CONTRACTION, nine reach that error
+_RESOLVED = 1e-2  # factors at a shift still show the errors of a multiplier this many times it
+_ABOVE_ROUNDING = 4e4 * EPS  # of J'J's diagonal: such a shift outweighs rounding on the null space
+_NOISE_MARGIN = 30.0  # on the effect of one random sample of rounding errors
+_LEAST_SHIFT = 1e-100  # of J'J's diagonal; an empty column needs some shift to have factors
+_AS_ZERO = 1e10  # times the least shift: the search's own stand-in for zero is below this
+_MOST_ATTEMPTS = 8  # each lowers the shift by SHIFT_DECREASE, so these reach below eps^2
+
+
+class Contraction(NamedTuple):
+    """What refinement does to an error."""
+
+    converges: bool  # apart from any part in the null space of J
+    null_space: bool = False  # whether such a part remains
+    curvature: float = math.inf  # |Jv|^2 / |v|_M^2 for an error v that does not shrink
 
 
 class FitPencil(BasePencil):
-    """`H` lacks the full rows of J, so it is for estimates only."""
+    """`H` is J'J without the full rows of J. `diagonal` is that of all of J'J."""
 
     def __init__(
         self,
@@ -58,9 +69,12 @@ class FitPencil(BasePencil):
         super().__init__(inner.H, M, rows, copy.copy(inner.spectrum))
         self.diagonal = self._Jt.with_values(self._Jt.values**2).times(np.ones(J.shape[0]))
         self.spectrum.is_gram(0.0 if self._normal.is_whole else float(self.diagonal.sum()))
-        self._strict, self._veil = False, 0.0
-        self._least = _core.dominance(self.H)[1] if self.is_whole else 0.0
-        self._steps, self._floor = 1, 0.0  # `_floor` is the factors' shift if J has a null space
+        self._strict = False  # whether the tolerance asks for an accurate x
+        self._hidden_curvature = 0.0  # J may have curvature below this that the factors do not show
+        # Gershgorin's bound on that of J'J.
+        self._least_eigenvalue = _core.dominance(self.H)[1] if self.is_whole else 0.0
+        self._steps = 1  # of refinement in a solve
+        self._null_shift = 0.0  # the factors' shift if J has a null space
 
     @property
     def perturbation(self) -> Vector:
@@ -71,7 +85,7 @@ class FitPencil(BasePencil):
         return self._normal.is_whole
 
     def begin(self, options: Options, work: Work) -> None:
-        strict = options.tolerances(False)[0] <= _ROUGH
+        strict = options.tolerances(False)[0] <= _STRICT_TOL
         if strict and not self._strict:
             self.shift = None
         self._normal.pencil.begin(options, work)
@@ -94,56 +108,58 @@ class FitPencil(BasePencil):
     def is_accurate(self, point: Point, c: Vector) -> bool:
         """If J is ill-conditioned, Newton's correction must be no more than rounding explains."""
         spectrum, x, multiplier = self.spectrum, point.x, point.multiplier
-        least = multiplier * spectrum.M_min + max(self._least, 0.0)
-        if not (self._strict and point.norm) or _WELL_CONDITIONED * least >= spectrum.norm(
-            multiplier
-        ):
+        least = multiplier * spectrum.M_min + max(self._least_eigenvalue, 0.0)
+        well_conditioned = _WELL_CONDITIONED * least >= spectrum.norm(multiplier)
+        if well_conditioned or not (self._strict and point.norm):
             return True
-        if self.shift is None or multiplier < _REACH * self._veil:
+        if self.shift is None or multiplier < _RESOLVED * self._hidden_curvature:
             return False
         misfit = self.J.times(x) + c
         error = self.M.norm(self.solve(self._stationarity(point, c))[0])
-        error *= self._veil / multiplier if multiplier < self._veil else 1.0
+        if multiplier < self._hidden_curvature:
+            error *= self._hidden_curvature / multiplier
         if error <= _ACCURATE * point.norm:
             return True
+        # Estimate the effect of rounding: solve for random errors of its size in each term.
         J, Jt = (S.with_values(abs(S.values)) for S in (self.J, self._Jt))
         random = np.random.default_rng(0).standard_normal
         noise = self._Jt.times(random(len(c)) * (J.times(abs(x)) + abs(c)))
         noise += random(self.n) * (Jt.times(abs(misfit)) + multiplier * abs(self.M.times(x)))
         if self.rows:
             noise += random(self.n) * abs(self.rows.At.times(point.y))
-        return error <= _NOISY * EPS * self.M.norm(self.solve(noise)[0])
+        return error <= _NOISE_MARGIN * EPS * self.M.norm(self.solve(noise)[0])
 
     def residual(self, point: Point, given: Vector, check: OptimalityCheck) -> Vector:
-        """All of it: even its part below rounding calls for a true correction."""
+        """No entry is dropped as rounding, since a tiny one can stand for a large error in x."""
         return self._stationarity(point, given)
 
     def _stationarity(self, point: Point, c: Vector) -> Vector:
-        gradient = self._Jt.times(self.J.times(point.x) + c) + point.multiplier * self.M.times(
-            point.x
-        )
+        x = point.x
+        gradient = self._Jt.times(self.J.times(x) + c) + point.multiplier * self.M.times(x)
         return gradient + self.rows.At.times(point.y) if self.rows else gradient
 
     def factorize(self, shift: float) -> bool | None:
-        self.shift, self._inverse, self._steps, self._floor = None, self._normal, 1, 0.0
-        per_M = self.diagonal / self.M.diagonal()
-        # An empty column has no perturbation, and needs some shift to have factors at all.
-        least = 1e-100 * (_core.largest(per_M) or 1.0)
-        level, coarse = max(shift, least), _ABOVE_ROUNDING * 4 * EPS * (_core.largest(per_M) or 1.0)
-        for attempt in range(_TRIES):
-            curvature = self._try(shift, level)
-            if curvature is None or (curvature == 0 and (attempt or level >= coarse)):
-                self.shift, self._floor = shift, level if curvature == 0 else 0.0
+        """Find factors with which refinement converges. They may be of a larger shift."""
+        self.shift, self._inverse, self._steps, self._null_shift = None, self._normal, 1, 0.0
+        size = _core.largest(self.diagonal / self.M.diagonal()) or 1.0
+        least, safe = _LEAST_SHIFT * size, _ABOVE_ROUNDING * size
+        factor_shift = max(shift, least)
+        for attempt in range(_MOST_ATTEMPTS):
+            converges, null_space, curvature = self._attempt(shift, factor_shift)
+            if converges and (not null_space or attempt or factor_shift >= safe):
+                self.shift, self._null_shift = shift, factor_shift if null_space else 0.0
                 # Curvature below the shift is hidden, unless all of J's has been seen above it.
-                self._veil = shift if shift > _AS_ZERO * least and not self._floor > shift else 0.0
+                hides = shift > _AS_ZERO * least and not self._null_shift > shift
+                self._hidden_curvature = shift if hides else 0.0
                 return True
-            # A larger shift mends a null space, and is good enough for a rough solve.
-            if attempt == 0 and shift < coarse and (curvature == 0 or not self._strict):
-                level = coarse
+            # A larger shift copes with a null space, and is good enough for a loose tolerance.
+            if attempt == 0 and shift < safe and (null_space or not self._strict):
+                factor_shift = safe
             else:
-                most = level if self._inverse is self._augmented else math.inf
+                if null_space or self._inverse is self._augmented:
+                    curvature = min(curvature, factor_shift)
                 self._inverse = self._augmented = self._augmented or self._augment()
-                level = max(shift, least, _BELOW * min(curvature or level, most))
+                factor_shift = max(shift, least, SHIFT_DECREASE * curvature)
         raise BackendError("J has no clear rank")
 
     def _augment(self) -> Augmented:
@@ -155,59 +171,57 @@ class FitPencil(BasePencil):
             )
         return augmented
 
-    def _try(self, shift: float, level: float) -> float | None:
-        """Factorize at the level, and `_examine` the factors."""
+    def _attempt(self, shift: float, factor_shift: float) -> Contraction:
+        """Factorize at `factor_shift`, and test refinement for `shift`. Deflate if that helps."""
+        failed = Contraction(False, curvature=factor_shift)
         if isinstance(self._inverse, Augmented):
-            return (
-                self._examine(shift, level) if self._inverse.factorize(level, self.work) else level
-            )
+            factorized = self._inverse.factorize(factor_shift, self.work)
+            return self._test_refinement(shift, factor_shift) if factorized else failed
         self._inverse = self._normal
-        if not self._normal.factorize(level):
-            return level
-        if not (curvature := self._examine(shift, level)):
-            return curvature
-        scale = self._scale(level)
-        if (V := slow_directions(lambda v: self._contract(v, shift), scale)) is None:
-            return curvature
+        if not self._normal.factorize(factor_shift):
+            return failed
+        if (plain := self._test_refinement(shift, factor_shift)).converges:
+            return plain
+        scale = self._column_scale(factor_shift)
+        if (V := slow_directions(lambda v: self._refinement_error(v, shift), scale)) is None:
+            return plain
         self._inverse = Deflated(self._normal, self.J, self.M, shift, V, scale)
-        return curvature if (left := self._examine(shift, level)) else left
+        deflated = self._test_refinement(shift, factor_shift)
+        return deflated if deflated.converges else plain
 
-    def _scale(self, level: float) -> Vector:
-        return np.sqrt(self.diagonal + level * self.M.diagonal())
+    def _column_scale(self, shift: float) -> Vector:
+        return np.sqrt(self.diagonal + shift * self.M.diagonal())
 
-    def _examine(self, shift: float, level: float) -> float | None:
-        """None if refinement converges, 0 if it does but for a null space, else what it misses.
-
-        That is the curvature, over the squared norm, of a direction that will not shrink.
-        """
+    def _test_refinement(self, shift: float, factor_shift: float) -> Contraction:
+        """Apply N to a random vector. If that converges, set the number of steps for each solve."""
         if not self._strict:
-            return None
-        scale = self._scale(level)
+            return Contraction(True)
+        scale = self._column_scale(factor_shift)
         v = np.random.default_rng(0).standard_normal(self.n) / scale
-        sizes = [_core.largest(v * scale)]
-        images = [self._image(v)]
-        for _ in range(14):
-            v = self._contract(v, shift)
+        sizes, images = [_core.largest(v * scale)], [self._image(v)]
+        for steps in range(1, _MOST_REFINEMENTS + 1):
+            v = self._refinement_error(v, shift)
             sizes.append(_core.largest(v * scale))
             images.append(self._image(v))
             if sizes[-1] <= _ACCURATE * sizes[0]:
-                self._steps = len(sizes) - 1
-                return None
+                self._steps = steps
+                return Contraction(True)
             if images[-1] <= NULL * float(la.norm(v * scale, check_finite=False)):
                 if sizes[-1] > sizes[-2] / 2:
-                    self._steps = len(sizes) - 1
-                    return 0.0
-            elif len(sizes) > 2 and not images[-1] < _SLOW * images[-2]:
+                    self._steps = steps
+                    return Contraction(True, null_space=True)
+            elif steps > 1 and not images[-1] < MAX_CONTRACTION * images[-2]:
                 break
         curvature = (images[-1] / self.M.norm(v)) ** 2
-        return curvature if 0 < curvature < math.inf else level
+        return Contraction(False, curvature=curvature if 0 < curvature < math.inf else factor_shift)
 
     def _image(self, v: Vector) -> float:
+        """|Jv|."""
         image = self.J.times(v)
         return math.sqrt(_core.inner(image, image))
 
-    def _contract(self, v: Vector, shift: float) -> Vector:
-        """Nv."""
+    def _refinement_error(self, v: Vector, shift: float) -> Vector:
+        """Nv, what one step of refinement leaves of the error v."""
         product = self._Jt.times(self.J.times(v)) + shift * self.M.times(v)
         return v - self._inverse.solve(product, self.rows and self.rows.A.times(v))[0]
 
@@ -217,11 +231,11 @@ class FitPencil(BasePencil):
     def minimizer(self, c: Vector) -> tuple[Vector, Vector]:
         """c holds the residuals at 0."""
         x, y = self._refined(0.0, c, None, self._steps + 1 + self._strict)
-        # Rounding leaves a part in the null space of J, which the factors at `_floor` pick out.
-        for _ in range(3 if self._floor else 0):
-            null = self._floor * self._inverse.solve(self.M.times(x), None)[0]
+        # Rounding leaves a part in the null space of J. There, shift F^-1 M is the identity.
+        for _ in range(3 if self._null_shift else 0):
+            null = self._null_shift * self._inverse.solve(self.M.times(x), None)[0]
             for _ in range(self._steps + 1):
-                null = self._contract(null, 0.0)
+                null = self._refinement_error(null, 0.0)
             x = x - null
         return x, y
 

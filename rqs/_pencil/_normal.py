@@ -1,4 +1,8 @@
-"""Rough inverses of J'J + shift M on the null space of A, for `FitPencil` to refine."""
+"""Approximate inverses of J'J + shift M on the null space of A, for `FitPencil` to refine.
+
+They are the normal equations and the augmented system (Björck, Numerical Methods for Least Squares
+Problems, 1996).
+"""
 
 import math
 from typing import Any
@@ -15,8 +19,7 @@ from .._linear import Costs, Factorizer, Structure, full_rows, with_schur_comple
 from .._runtime import EPS, Vector, Work
 from ._formulation import ConstraintRows
 from ._pencil import Pencil
-
-_FILL = 10  # times the entries of J: a row whose square holds fewer is left in J'J
+from ._tuning import MAX_ROW_FILL
 
 
 def rows_that_fill(J: Matrix) -> NDArray[np.bool_]:
@@ -24,22 +27,22 @@ def rows_that_fill(J: Matrix) -> NDArray[np.bool_]:
     full = full_rows(J)
     if full.any():
         # Many full rows fill J itself, and then J'J is no larger.
-        full &= np.diff(J.indptr).astype(float) ** 2 > _FILL * J.entries
+        full &= np.diff(J.indptr).astype(float) ** 2 > MAX_ROW_FILL * J.entries
     return full
 
 
-def _set_apart(J: Any, full: NDArray[np.bool_]) -> tuple[Matrix, Vector, Vector]:
+def _split_rows(J: Any, full: NDArray[np.bool_]) -> tuple[Matrix, Vector, Vector]:
     """The short rows B, and rows F with signs s, such that J'J = B'B + F' diag(s) F.
 
-    A full row is often what fixes a free motion, and Woodbury's formula needs B'B regular. So B
-    gains a spring on one unknown for each full row, which F takes away again.
+    A full row is often what gives J full rank, and Woodbury's formula needs B'B regular. So for
+    each full row, B gains a row that doubles one diagonal entry of B'B, and F subtracts it again.
     """
     short, F = J[np.flatnonzero(~full)], J[np.flatnonzero(full)].toarray()
-    held = la.qr(F, mode="r", pivoting=True, check_finite=False)[1][: len(F)]
-    stiffness = np.sqrt((short[:, held] ** 2).sum(axis=0))
-    springs = sp.csr_array((stiffness, held, np.arange(len(held) + 1)), (len(held), J.shape[1]))
-    signs = np.r_[np.ones(len(F)), -np.ones(len(held))]
-    return from_scipy(sp.vstack([short, springs])), np.vstack([F, springs.toarray()]), signs
+    pivots = la.qr(F, mode="r", pivoting=True, check_finite=False)[1][: len(F)]
+    norms = np.sqrt((short[:, pivots] ** 2).sum(axis=0))
+    added = sp.csr_array((norms, pivots, np.arange(len(pivots) + 1)), (len(pivots), J.shape[1]))
+    signs = np.r_[np.ones(len(F)), -np.ones(len(pivots))]
+    return from_scipy(sp.vstack([short, added])), np.vstack([F, added.toarray()]), signs
 
 
 class Normal:
@@ -56,7 +59,7 @@ class Normal:
         full = rows_that_fill(J)
         self._F: Vector | None = None
         if full.any():
-            J, self._F, self._signs = _set_apart(to_scipy(J), full)
+            J, self._F, self._signs = _split_rows(to_scipy(J), full)
         self._J = J
         Jt, zero = _core.transpose(J), Matrix(J.width, J.width, np.zeros(J.width))
         same = old is not None and _core.same_pattern(J, old._J)

@@ -35,3 +35,19 @@ INEXACT_STEPS = 6  # times max_refinements, for a formulation that relies on ref
 UNREFINED_ERROR = 1e-4  # relative error up to which Lanczos may use unrefined solves
 UNREFINED_FACTORS = 3  # in one search; if that many have not finished it, their errors may be why
 RANK_ONE_STEPS, RANK_ONE_GAIN = 12, 4.0  # the most steps, and the factor that each must gain
+
+# --- Independent blocks: `benchmarks/large_fits.py` --------------------------------------------
+
+# The blocks that a kept unknown must touch, on average. A mesh can be cut into blocks too, but a
+# library's ordering then does better; this many is more than in a cubic grid.
+MIN_SHARING = 8
+MAX_MERGED = 16  # unknowns in a block whose columns differ, which is then stored with its zeros
+DENSE_ROW = 10  # times sqrt(n): the degree from which an unknown is kept, as AMD puts it last
+TILE_FLOP = 0.15  # the cost of a multiplication in a dense tile
+
+# --- Least squares: `benchmarks/figures.py jacobians` ------------------------------------------
+
+MAX_ROW_FILL = 10  # times the entries of J: a row whose square holds fewer is left in J'J
+MAX_CONTRACTION = 0.05  # the factor by which each step of refinement must shrink the error
+MAX_DEFLATED = 24  # directions; with more, pivoted factors are cheaper
+SHIFT_DECREASE = 1e-4  # the next shift to factorize at, over the least curvature seen
