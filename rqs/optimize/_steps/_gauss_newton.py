@@ -100,17 +100,19 @@ class GaussNewtonModel(QuadraticModel):
     def exact(
         self, limit: Limit, tol: float | None, most: int | None, free: Mask | None, c: Vector
     ) -> Step:
-        if self._is_large:
+        if self._is_large and self._levenberg_marquardt.is_adequate:
             g = self.g if c is self.c else self.equations.J.transposed_times(c)
             with np.errstate(all="ignore"):
                 if found := self._levenberg_marquardt.step(c, g, limit, free):
                     return self._exact_step(*found, limit)
         self._load(free)
-        is_dense = isinstance(self.matrix, np.ndarray)
-        # An exact step may end the fit, so it is never loose. But the last digits are dear if J is
-        # large and nearly singular, as it is from differences when some directions change nothing.
-        options = {"tol": TIGHTEST_TOL} if len(self.g) > SMALL and not is_dense else {}
-        result = self._run(self._solver, c, limit, options)
+        # An exact step may end the fit, so it is as accurate as J allows. With products alone that
+        # is too dear, and without a solver that pivots it may be impossible.
+        loose = {"tol": TIGHTEST_TOL}
+        by_products = is_operator(self.matrix) and len(self.g) > SMALL
+        result = self._run(self._solver, c, limit, loose if by_products else {})
+        if not (result["success"] or by_products):
+            result = self._run(self._solver, c, limit, loose)
         x = result["x"]
         if free is not None:
             x = np.zeros(len(free))

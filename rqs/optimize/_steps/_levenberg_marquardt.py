@@ -32,6 +32,7 @@ from ._tuning import (
     MOST_BACKTRACK,
     MOST_DIRECTIONS,
     MOST_SCALING,
+    MOST_UNRESOLVED,
 )
 
 _MOST_SHIFTS = 20  # each is up to MOST_SCALING^2 times the last, so a few are enough
@@ -111,10 +112,21 @@ class LevenbergMarquardt:
         self._shift, self._length, self._radius = 0.0, 0.0, 0.0  # those of the last step
         self._face: bytes | None = None  # the free set of the factors in hand
         self.was_limited = False  # whether the limit bound the last step
+        self._unresolved = False  # whether rounding in J'J spoilt the last step
+        self._unresolved_moves = 0  # such steps in a row that were accepted
 
     def move(self, M: Vector) -> None:
         """The equations have a new J."""
         self._M, self._face = M, None
+        self._unresolved_moves = self._unresolved_moves + 1 if self._unresolved else 0
+
+    @property
+    def is_adequate(self) -> bool:
+        """False once the fit has kept gaining along directions that J'J is too coarse to show.
+
+        One such step proves little: differences leave noise in the null space of J.
+        """
+        return self._unresolved_moves < MOST_UNRESOLVED
 
     def forget_factors(self) -> None:
         """Someone else is about to factorize the equations."""
@@ -131,6 +143,7 @@ class LevenbergMarquardt:
         if (s := self._short_enough(g, limit.radius)) is None:
             return None
         found = None if limit.sigma else self._checked(s, r, g, limit.radius)
+        self._unresolved = found is None and not limit.sigma
         found = found or self._refined(s, r, limit)
         self.was_limited = found is not None and (found.short or found.multiplier > 0)
         return found
@@ -199,7 +212,7 @@ class LevenbergMarquardt:
                     break
             direction, self._length = self._equations.solve(gradient), found.norm
             # Where the shift exceeds the multiplier, the factors understate what is left to gain.
-            is_sure = self._shift <= 2 * shift
+            is_sure = self._shift <= 2 * shift and not self._unresolved
             if dot(gradient, direction) / 2 <= GAIN_TOL * _at_stake(found.decrease, r):
                 return found._replace(short=not is_sure)
         return found

@@ -14,6 +14,7 @@ FIRST_SHIFT = 1e-3  # of an upper bound on the multiplier; Moré's value
 SCALE_MEMORY = 0.5  # the factor by which the scale of a variable may fall in one step
 GAIN_TOL = 1e-2  # the share of what is at stake that a step may miss
 LEAST_STAKE = 1e-4  # of the cost: a model that leaves less than this is seldom right about it
+MOST_UNRESOLVED = 3  # steps in a row that J'J cannot resolve, after which `Solver` takes over
 MOST_DIRECTIONS, DIRECTIONS_PER_SHIFT = 12, 4  # in a subspace, and before the shift is reviewed
 
 # ``benchmarks/scipy_methods.py`` and ``benchmarks/scipy_fits.py``: forcing terms, and the
