@@ -95,12 +95,14 @@ class Data:
         square = self.m**2 if self._has_own_factors() else 0
         return max(1, BATCH_BYTES // (8 * (2 * self.m + n * (n + 4) + 2 * square)))
 
-    def rows(self, array: np.ndarray, members: np.ndarray | None, core: int = 1) -> np.ndarray:
+    def rows(self, array: np.ndarray, members: range | None, core: int = 1) -> np.ndarray:
         """The part of an array that belongs to these members, or all of it if they share it."""
         if array.ndim <= core or members is None:
             return array
         whole = np.broadcast_to(array, self.shape + array.shape[-core:])
-        return whole[np.unravel_index(members, self.shape)]
+        if len(self.shape) == 1 or whole.flags.c_contiguous:
+            return whole.reshape(-1, *array.shape[-core:])[members.start : members.stop]
+        return whole[np.unravel_index(np.arange(members.start, members.stop), self.shape)]
 
     def omitted(self, y: np.ndarray) -> np.ndarray | None:
         """The points that `nan_policy` removes, if there are any."""
@@ -109,7 +111,7 @@ class Data:
         nan = np.isnan(y) if self._nan_x is None else np.isnan(y) | self._nan_x
         return nan if nan.any() else None
 
-    def batch(self, start: "Start", members: np.ndarray | None = None) -> Batch:
+    def batch(self, start: "Start", members: range | None = None) -> Batch:
         """`members` index the flattened stack. None stands for a fit that is not in a stack."""
         y = np.ascontiguousarray(self.rows(self.y, members), float)
         missing = self.omitted(y)
@@ -178,7 +180,7 @@ class Data:
                 raise ValueError(f"{complaint}: see `xdata`. nan_policy='omit' leaves out NaN.")
         count, length = math.prod(self.shape), self.batch_length(0)
         for first in range(0, count, length):
-            members = np.arange(first, min(first + length, count)) if self.shape else None
+            members = range(first, min(first + length, count)) if self.shape else None
             good = test(self.rows(self.y, members))
             for mask in self._masks:
                 good |= self.rows(mask, members)

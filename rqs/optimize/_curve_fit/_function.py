@@ -12,7 +12,7 @@ from ._model import Model, count_parameters
 from ._options import read_options
 from ._results import report_single, report_stack
 from ._single import fit_single
-from ._stack import Stack
+from ._stack import CurveStack
 
 
 def curve_fit(
@@ -142,7 +142,7 @@ def curve_fit(
             f"`ydata` has the shape {data.y.shape}, so each fit has {data.m} points for {n} "
             "parameters. The points must run along its last axis."
         )
-    stack = Stack(model, data, options, callback)
+    stack = CurveStack(model, data, options, callback)
     with thread_limit(_threads(workers), blas=False):
         results = stack.fit(start)
     return report_stack(results, data.shape, options, model.jac is not None, stack.raised)

@@ -15,7 +15,7 @@ _OTHERS = {"tr_solver", "jac_sparsity", "callback", "workers"}
 _MINPACK_TOLERANCE = 1.49012e-8
 
 
-class Settings(NamedTuple):
+class CurveSettings(NamedTuple):
     """The options of the compiled loop. A limit or a tolerance of 0 is its default or off."""
 
     ftol: float = 1e-8
@@ -32,9 +32,9 @@ class Settings(NamedTuple):
     diff_step: np.ndarray | None = None
 
 
-class Options(NamedTuple):
+class CurveOptions(NamedTuple):
     minpack: bool  # whether results and errors follow SciPy's method "lm"
-    settings: Settings
+    settings: CurveSettings
     passed_on: dict[str, Any] | None = None  # for `least_squares`, if the fit needs that
     by_columns: bool = False  # `jac` returns the transpose
     absolute_sigma: bool = False
@@ -42,14 +42,14 @@ class Options(NamedTuple):
 
 
 _DEFAULTS = {
-    True: Settings(_MINPACK_TOLERANCE, _MINPACK_TOLERANCE, 0.0, True),
-    False: Settings(),
+    True: CurveSettings(_MINPACK_TOLERANCE, _MINPACK_TOLERANCE, 0.0, True),
+    False: CurveSettings(),
 }
 
 
 def read_options(
     method: Any, jac: Any, bounded: bool, n: int, keywords: dict[str, Any], *flags: bool
-) -> Options:
+) -> CurveOptions:
     """`flags` are `absolute_sigma` and `full_output`."""
     if method is None:
         method = "trf" if bounded or isinstance(jac, str) or keywords.keys() - _LEASTSQ else "lm"
@@ -61,7 +61,7 @@ def read_options(
             "Method 'lm' only works for unconstrained problems. Use 'trf' or 'dogbox' instead."
         )
     if not keywords and (jac is None or callable(jac)) and n <= MOST_VARIABLES:
-        return Options(minpack, _DEFAULTS[minpack], None, False, *flags)
+        return CurveOptions(minpack, _DEFAULTS[minpack], None, False, *flags)
     if "args" in keywords:
         raise ValueError("'args' is not a supported keyword argument: let f hold its other data")
     if unknown := keywords.keys() - _LEASTSQ - _COMPILED - _OTHERS - {"verbose"}:
@@ -78,14 +78,14 @@ def read_options(
         or _needs_python(keywords)
     ):
         passed_on = _for_least_squares(method, scheme, settings, keywords)
-    return Options(minpack, settings, passed_on, bool(keywords.get("col_deriv")), *flags)
+    return CurveOptions(minpack, settings, passed_on, bool(keywords.get("col_deriv")), *flags)
 
 
 def _needs_python(keywords: dict[str, Any]) -> bool:
     return bool(keywords.get("verbose")) or any(keywords.get(name) is not None for name in _OTHERS)
 
 
-def _settings(minpack: bool, scheme: str, n: int, keywords: dict[str, Any]) -> Settings:
+def _settings(minpack: bool, scheme: str, n: int, keywords: dict[str, Any]) -> CurveSettings:
     default, loss = _DEFAULTS[minpack], keywords.get("loss", "linear")
     if not callable(loss) and not (isinstance(loss, str) and loss in LOSSES):
         raise ValueError(f"`loss` must be one of {list(LOSSES)} or a callable, not {loss!r}")
@@ -108,7 +108,7 @@ def _settings(minpack: bool, scheme: str, n: int, keywords: dict[str, Any]) -> S
         if np.shape(diag) != (n,) or not np.all(np.greater(diag, 0)):
             raise ValueError(f"`diag` must hold {n} positive numbers, not {diag!r}")
         x_scale = scales(1 / np.asarray(diag), n)
-    return Settings(
+    return CurveSettings(
         *(ftol, xtol, gtol, minpack),
         max_nfev=max_nfev or maxfev,
         max_calls=maxfev if minpack else 0,
@@ -122,7 +122,7 @@ def _settings(minpack: bool, scheme: str, n: int, keywords: dict[str, Any]) -> S
 
 
 def _for_least_squares(
-    method: str, scheme: str, settings: Settings, keywords: dict[str, Any]
+    method: str, scheme: str, settings: CurveSettings, keywords: dict[str, Any]
 ) -> dict[str, Any]:
     options = {name: keywords[name] for name in keywords.keys() - _LEASTSQ}
     options.update({name: getattr(settings, name) or None for name in ("ftol", "xtol", "gtol")})

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from ._options import Options
+from ._options import CurveOptions
 
 _CALLER = 4
 _NO_COVARIANCE = "Covariance of the parameters could not be estimated"
 
 
-class Status(enum.IntEnum):
+class CurveStatus(enum.IntEnum):
     """Those of `least_squares`, and the failures that only a member of a stack reports."""
 
     RAISED = -7
@@ -30,26 +30,26 @@ class Status(enum.IntEnum):
 
 
 _MESSAGES: dict[int, str] = {
-    Status.RAISED: "The model raised an exception.",
-    Status.TOO_FEW: "There are fewer points than parameters.",
-    Status.BAD_JACOBIAN: "The Jacobian is not finite in the initial point.",
-    Status.BAD_START: "Residuals are not finite in the initial point. "
+    CurveStatus.RAISED: "The model raised an exception.",
+    CurveStatus.TOO_FEW: "There are fewer points than parameters.",
+    CurveStatus.BAD_JACOBIAN: "The Jacobian is not finite in the initial point.",
+    CurveStatus.BAD_START: "Residuals are not finite in the initial point. "
     "Look for NaN or inf in the data or in the model at `p0`, or for a `sigma` of zero.",
-    Status.STUCK: "No step makes progress, yet no tolerance is met. The Jacobian may be wrong, or "
-    "the model noisy, not smooth, or not finite close by.",
-    Status.STOPPED: "Stopped because `callback` raised `StopIteration`.",
-    Status.LIMIT: "The maximum number of function evaluations is exceeded.",
-    Status.GTOL: "`gtol` termination condition is satisfied.",
-    Status.FTOL: "`ftol` termination condition is satisfied.",
-    Status.XTOL: "`xtol` termination condition is satisfied.",
-    Status.FTOL_XTOL: "Both `ftol` and `xtol` termination conditions are satisfied.",
+    CurveStatus.STUCK: "No step makes progress, yet no tolerance is met. The Jacobian may be "
+    "wrong, or the model noisy, not smooth, or not finite close by.",
+    CurveStatus.STOPPED: "Stopped because `callback` raised `StopIteration`.",
+    CurveStatus.LIMIT: "The maximum number of function evaluations is exceeded.",
+    CurveStatus.GTOL: "`gtol` termination condition is satisfied.",
+    CurveStatus.FTOL: "`ftol` termination condition is satisfied.",
+    CurveStatus.XTOL: "`xtol` termination condition is satisfied.",
+    CurveStatus.FTOL_XTOL: "Both `ftol` and `xtol` termination conditions are satisfied.",
 }
 _MINPACK_CODES: dict[int, int] = {
-    Status.FTOL: 1,
-    Status.XTOL: 2,
-    Status.FTOL_XTOL: 3,
-    Status.GTOL: 4,
-    Status.LIMIT: 5,
+    CurveStatus.FTOL: 1,
+    CurveStatus.XTOL: 2,
+    CurveStatus.FTOL_XTOL: 3,
+    CurveStatus.GTOL: 4,
+    CurveStatus.LIMIT: 5,
 }
 
 
@@ -65,7 +65,7 @@ class Results(NamedTuple):
     qtf: Any = None
 
     @classmethod
-    def empty(cls, count: int, m: int, n: int, options: Options) -> "Results":
+    def empty(cls, count: int, m: int, n: int, options: CurveOptions) -> "Results":
         counts = np.zeros((count, 4), np.intc)
         arrays: list[Any] = [np.empty((count, n)), np.empty((count, n, n)), counts]
         if options.full_output:
@@ -96,7 +96,7 @@ class Results(NamedTuple):
             self.ipvt[row], self.qtf[row] = one.ipvt[0], one.qtf[0]
 
 
-def report_single(results: Results, options: Options, given_jac: bool) -> tuple[Any, ...]:
+def report_single(results: Results, options: CurveOptions, given_jac: bool) -> tuple[Any, ...]:
     status, nfev, calls, njev = results.counts[0].tolist()
     if status <= 0:
         raise _error(status, options)
@@ -117,7 +117,7 @@ def report_single(results: Results, options: Options, given_jac: bool) -> tuple[
 
 
 def report_stack(
-    results: Results, shape: tuple[int, ...], options: Options, given_jac: bool, raised: str
+    results: Results, shape: tuple[int, ...], options: CurveOptions, given_jac: bool, raised: str
 ) -> tuple[Any, ...]:
     """`raised` describes the first exception of the model, if there was one."""
     status, n = results.counts[:, 0], results.popt.shape[1]
@@ -149,7 +149,11 @@ def report_stack(
 
 
 def _warn(
-    status: np.ndarray, undetermined: int, shape: tuple[int, ...], options: Options, raised: str
+    status: np.ndarray,
+    undetermined: int,
+    shape: tuple[int, ...],
+    options: CurveOptions,
+    raised: str,
 ) -> None:
     sentences, failed = [], status <= 0
     if failed.any():
@@ -165,20 +169,20 @@ def _warn(
         warnings.warn(" ".join(sentences), OptimizeWarning, _CALLER)
 
 
-def _ier(status: int, options: Options) -> int:
+def _ier(status: int, options: CurveOptions) -> int:
     return _MINPACK_CODES.get(status, status) if options.minpack else status
 
 
-def _message(status: int, options: Options) -> str:
-    if status == Status.LIMIT and options.settings.max_calls:
+def _message(status: int, options: CurveOptions) -> str:
+    if status == CurveStatus.LIMIT and options.settings.max_calls:
         return f"Number of calls to function has reached maxfev = {options.settings.max_calls}."
     return _MESSAGES[status]
 
 
-def _error(status: int, options: Options) -> Exception:
+def _error(status: int, options: CurveOptions) -> Exception:
     """Of the class that callers of SciPy catch for this method."""
-    if status == Status.TOO_FEW:
+    if status == CurveStatus.TOO_FEW:
         return ValueError("`ydata` must not be empty! All of its points are masked or omitted.")
-    if status in (Status.BAD_START, Status.BAD_JACOBIAN) and not options.minpack:
+    if status in (CurveStatus.BAD_START, CurveStatus.BAD_JACOBIAN) and not options.minpack:
         return ValueError(_MESSAGES[status])
     return RuntimeError(f"Optimal parameters not found: {_message(status, options)}")

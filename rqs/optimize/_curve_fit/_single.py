@@ -12,11 +12,11 @@ from .._evaluation._losses import Loss
 from .._frontends._least_squares import least_squares
 from ._data import Batch, Data, Start
 from ._model import Model, precision_of
-from ._options import Options
-from ._results import Results, Status
+from ._options import CurveOptions
+from ._results import CurveStatus, Results
 
 
-def fit_single(model: Model, data: Data, start: Start, options: Options) -> Results:
+def fit_single(model: Model, data: Data, start: Start, options: CurveOptions) -> Results:
     """Data that are not a stack. As in SciPy, only "lm" needs as many points as parameters."""
     batch, n = data.batch(start), len(start.p0)
     points = data.m if batch.missing is None else data.m - int(batch.missing.sum())
@@ -28,14 +28,14 @@ def fit_single(model: Model, data: Data, start: Start, options: Options) -> Resu
 
 
 def fit_member(
-    model: Model, data: Data, batch: Batch, options: Options, fewest: int
+    model: Model, data: Data, batch: Batch, options: CurveOptions, fewest: int
 ) -> tuple[Results, Any]:
     """Fit a batch whose arrays have no axis of members. Also returns the points that `f` saw."""
     x, points = seen_points(data, batch.y)
     if x is not data.x:
         batch = _restricted(batch, points)
     results = _fit_batch(model, x, batch, options, fewest)
-    if results.counts[0, 0] == Status.BAD_START and not model.compiled:
+    if results.counts.item(0) == CurveStatus.BAD_START and not model.compiled:
         # The points at which the model's first value is masked are left out too.
         value = model.f(x, *batch.p0)
         if np.ma.is_masked(value) and value.shape == batch.y.shape and batch.factors is None:
@@ -65,10 +65,10 @@ def _restricted(batch: Batch, points: np.ndarray) -> Batch:
     )
 
 
-def _fit_batch(model: Model, x: Any, batch: Batch, options: Options, fewest: int) -> Results:
+def _fit_batch(model: Model, x: Any, batch: Batch, options: CurveOptions, fewest: int) -> Results:
     results = Results.empty(1, len(batch.y), len(batch.p0), options)
     if batch.missing is not None and np.count_nonzero(~batch.missing) < fewest:
-        results.fail(0, Status.TOO_FEW)
+        results.fail(0, CurveStatus.TOO_FEW)
         return results
     fits = _fit.CurveFits(batch, results, options.settings, options.absolute_sigma, fewest)
     if options.passed_on is not None:
@@ -81,7 +81,7 @@ def _fit_batch(model: Model, x: Any, batch: Batch, options: Options, fewest: int
 
 
 def _by_least_squares(
-    fits: Any, model: Model, x: Any, batch: Batch, options: Options, results: Results
+    fits: Any, model: Model, x: Any, batch: Batch, options: CurveOptions, results: Results
 ) -> None:
     keywords = dict(options.passed_on or {})
     if model.jac:
@@ -90,7 +90,7 @@ def _by_least_squares(
         keywords["bounds"] = batch.lower, batch.upper
     residuals = functools.partial(_residuals, model, x, batch)
     if not (np.isfinite(batch.p0).all() and np.isfinite(residuals(batch.p0)).all()):
-        results.fail(0, Status.BAD_START)
+        results.fail(0, CurveStatus.BAD_START)
         return
     fit = least_squares(residuals, batch.p0, **keywords)
     if fit.status <= 0:

@@ -10,8 +10,8 @@ from ... import _fit
 from ._broadcasting import Broadcast, NoBroadcast
 from ._data import Batch, Data, Start
 from ._model import Model
-from ._options import Options
-from ._results import Results, Status
+from ._options import CurveOptions
+from ._results import CurveStatus, Results
 from ._single import fit_member
 from ._tuning import VALUES_PER_CALL
 
@@ -21,11 +21,11 @@ _SECONDS = 0.1
 _NUMERICAL = ArithmeticError, ValueError, RuntimeError
 
 
-class Stack:
+class CurveStack:
     """`callback` is told how many more members have finished."""
 
     def __init__(
-        self, model: Model, data: Data, options: Options, callback: Callable[[int], Any] | None
+        self, model: Model, data: Data, options: CurveOptions, callback: Callable[[int], Any] | None
     ) -> None:
         self._model, self._data, self._options, self._callback = model, data, options, callback
         self._broadcast: Broadcast | None = None
@@ -43,7 +43,7 @@ class Stack:
         results = Results.empty(count, data.m, n, self._options)
         for first in range(0, count, length):
             last, self._first = min(first + length, count), first
-            batch = data.batch(start, np.arange(first, last))
+            batch = data.batch(start, range(first, last))
             # Overflow at a trial point is no news, and must not stop the other members.
             with np.errstate(all="ignore"):
                 self._fit_batch(batch, results.part(slice(first, last)))
@@ -102,7 +102,7 @@ class Stack:
             alone, points = fit_member(self._model, self._data, one, self._options, len(one.p0))
         except _NUMERICAL as error:
             self._error = self._error or error
-            results.fail(member, Status.RAISED)
+            results.fail(member, CurveStatus.RAISED)
         else:
             results.put(member, alone, points)
 

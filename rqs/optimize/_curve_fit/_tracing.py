@@ -51,7 +51,7 @@ class _Log:
         self.note(use if len(ranks - {1}) <= 1 else Use.UNKNOWN)
         outputs = kwargs.get("out")
         for output in outputs if isinstance(outputs, tuple) else [outputs]:
-            if isinstance(output, np.ndarray):
+            if output is not None and type(output) is not _Traced:
                 self.note(Use.UNKNOWN)
         return self._wrap(result, max(ranks, default=0))
 
@@ -80,6 +80,11 @@ class _Traced(NDArrayOperatorsMixin):
 
     def __init__(self, array: np.ndarray, log: _Log) -> None:
         self._array, self._log = array, log
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """So that a model which tests with `isinstance` takes the path that it takes for arrays."""
+        return np.ndarray
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
         use = Use.ELEMENTWISE if method == "__call__" and not ufunc.signature else Use.UNKNOWN
