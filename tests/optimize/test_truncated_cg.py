@@ -61,7 +61,9 @@ def test_a_path_that_runs_out_of_products_says_so():
 def test_a_path_that_cannot_end_in_time_gives_up_early():
     line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(5000, 5000), format="csr")
     g, u = np.random.default_rng(0).normal(size=5000), np.zeros(5000)
-    outcome = KernelHessian(line).descend(None, g, u, (1e9, 2, 0), 1e-4, 256)
+    outcome = KernelHessian(line, True).descend(
+        None, line @ g, u, (1e9, 2, 0), 1e-4, 256, g @ g / 2
+    )
     assert outcome[1:] == (32, False, False)
 
 

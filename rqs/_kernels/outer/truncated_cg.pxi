@@ -182,8 +182,9 @@ def truncated_cg(
             stake = min(-change, max(ceiling + change, -least_stake * change))
             left = alphas * job.unit * rr / 2 * job.unit
             excess, least = max(rr / tol, left / stake) / tol, min(least, left)
-            if k & (k - 1) == 0:
-                # Give up if, at the rate of the last k/2 steps, the end lies beyond `most`.
+            if k & (k - 1) == 0 and ceiling < INFINITY:
+                # Give up if, at the rate of the last k/2 steps, the end lies beyond `most`. That
+                # forecast is fair for J'J. On Hessians CG often stalls and then speeds up.
                 rate = log(earlier / least) * 2 / k
                 if k >= max(4, most // 8) and log(excess) > rate * (most - k):
                     break

@@ -17,7 +17,7 @@ from ..._runtime import Stop, Work, generation
 from .._arrays import EPS, Mask, Vector
 from .._vectors import dot, kernel_matrix, largest
 from ._pattern import Pattern
-from ._tuning import COLUMN_COST, ENTRY_COST, TRUNCATED_SHARE
+from ._tuning import COLUMN_COST, ENTRY_COST, TRUNCATED_SHARE, USUAL_FACTORIZATIONS
 
 # Rounding perturbs J'J and its factors by a few units in the last place of the diagonal. That much
 # is added to it, so that a J of deficient rank has factors; more each time that proves too little.
@@ -30,7 +30,7 @@ def products_for_hessian(H: Any) -> int:
     n = H.shape[0]
     structure = Structure(kernel_matrix(H), Matrix(n, n), None, None)
     costs = Factorizer(structure, DEFAULTS).costs()
-    return int((costs.new_factors + costs.finish) / (H.nnz + _VECTOR_PASSES * n))
+    return int((USUAL_FACTORIZATIONS * costs.new_factors + costs.finish) / (H.nnz + _VECTOR_PASSES * n))
 
 
 class NormalEquations:

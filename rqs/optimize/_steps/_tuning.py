@@ -3,6 +3,7 @@
 # ``benchmarks/scipy_methods.py`` and ``benchmarks/scipy_fits.py``: exact or truncated steps.
 SMALL = 50  # up to this many unknowns an exact step costs little more than the loop around it
 EXACT_STEPS_GROWTH = 4  # each time truncated CG falls short, so many times more exact steps follow
+USUAL_FACTORIZATIONS = 2  # in a warm solve by `Solver`
 ENTRY_COST, COLUMN_COST = 8, 250  # of J in the cheapest exact step, in entries read by a product
 TRUNCATED_SHARE = 0.5  # of the cost of J's factors, which a truncated step may take
 RETRIED_BUDGET = 4  # CG starts again if the analysis shows factors this many times dearer

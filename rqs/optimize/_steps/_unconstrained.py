@@ -1,8 +1,8 @@
 """Steps without bounds: minimise the model within the limit, exactly or by truncated CG.
 
-Truncated conjugate gradients are tried first. Their step counts only if it leaves little to gain,
-and they give up once that seems to need more products than an exact step would cost. Each time, a
-longer run of exact steps follows. So the products that are wasted stay a small part of the whole.
+Truncated conjugate gradients are tried first, for no more products than an exact step would cost,
+and their step counts only if it leaves little to gain. Each time they fall short, a longer run of
+exact steps follows. So the products that are wasted stay a small part of the whole.
 """
 
 import math
