@@ -11,22 +11,13 @@ from ... import Solver
 from .._arrays import Vector
 from .._region import Region
 from .._vectors import displaced, norm
-from ._general import Constraints, listed
+from ._general import Constraints
 from ._matrices import row_maxima
 
 # Distances from a row's hyperplane, relative to the terms of that row.
 _DRIFT = 1e-12  # beyond this, x is projected again
 _INCONSISTENT = 1e-9
 _RESCALINGS = 3
-
-
-def read(constraints: Any, box: Region, n: int) -> Region:
-    """For callers that cannot take general constraints."""
-    if (region := feasible_region(listed(constraints), box, np.zeros(n))) is None:
-        raise ValueError(
-            "only consistent linear equalities are supported, not together with bounds"
-        )
-    return region
 
 
 def feasible_region(constraints: list[Any], box: Region, x0: Vector) -> Region | None:

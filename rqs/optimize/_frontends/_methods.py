@@ -24,7 +24,7 @@ def trust_region(
     callback: Callable[..., object] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Minimise a smooth function by a trust-region method.
+    """Minimise a smooth function by a trust-region method, with any bounds and constraints.
 
     Pass this function as ``method=`` to `scipy.optimize.minimize`.
 
@@ -37,21 +37,23 @@ def trust_region(
         forward differences, and from central ones at the end.
     hess : callable, {"2-point", "3-point", "cs"} or HessianUpdateStrategy, optional
         A callable may return a dense array, a sparse one in any format, or a `LinearOperator`.
-        The default is SR1, and beyond 100 unknowns BFGS with limited memory.
+        The default is BFGS from the last 40 steps, or 10 beyond 100 unknowns. With general
+        constraints it is SR1 up to 100 unknowns.
     hessp : callable, optional
         ``hessp(x, v, *args)`` is the Hessian times v. Used unless `hess` is a function.
     bounds : Bounds or sequence of (lower, upper), optional
         None stands for no bound, and equal bounds fix a variable. `x0` is clipped to the box, and
         nothing is evaluated outside it.
-    constraints : LinearConstraint or list of them, optional
-        Equalities only, and not together with finite bounds; anything else raises `ValueError`.
-        Rows may be dependent. The run starts from the feasible point nearest to `x0`, or from
-        another if `fun` is not finite there.
+    constraints : LinearConstraint, NonlinearConstraint, dict or list of them, optional
+        As for "trust-constr" and "SLSQP". Rows may be dependent, and `x0` need not satisfy them.
+        With linear equalities and no bounds every iterate is feasible: the run starts from the
+        feasible point nearest to `x0`, or from another if `fun` is not finite there. All other
+        constraints are *general*, and get the interior method of :doc:`/constraints`.
     callback : callable, optional
         ``callback(xk)``, ``callback(intermediate_result)`` or ``callback(xk, state)``, called after
         each iteration. It may raise `StopIteration`, and the last kind may return True instead.
         The state has `x`, `fun`, `jac`, `hess`, `optimality`, `nit`, `nfev`, the last step's
-        `ratio`, and the next one's `tr_radius` or `sigma`.
+        `ratio`, the next one's `tr_radius` or `sigma`, and the fields for constraints below.
     **options
         See below. The value None means the default.
 
@@ -60,43 +62,55 @@ def trust_region(
     OptimizeResult
         With `x`, `fun`, `jac`, `hess`, `success`, `status`, `message`, `nit`, `nfev`, `njev` and
         `nhev` as from "trust-exact"; `optimality`, the norm that is compared with `gtol`; and the
-        subproblems' total `factorizations` and `analyses`. With constraints, also
-        `constr_violation` and the multipliers `y`, for which ``jac + A'y`` vanishes. With bounds,
-        also `active_mask`: -1 on a lower bound, 1 on an upper one. `hess` is None if only
-        products with it were formed.
+        subproblems' total `factorizations` and `analyses`. With constraints, also the multipliers
+        `y`, for which ``jac + A'y`` vanishes but for active bounds. With bounds, also
+        `active_mask`: -1 on a lower bound, 1 on an upper one. `hess` is None if only products with
+        it were formed.
 
-        `hess_inv` is a `LinearOperator` with a method ``todense()``. It inverts the Hessian in
-        the directions that the constraints and the active bounds leave open, and raises
+        `v`, `constr`, `constr_violation`, `lagrangian_grad`, `grad`, `constr_nfev`, `constr_njev`
+        and `constr_nhev` are as from "trust-constr". The lists have an entry for each constraint,
+        and a last one for the bounds. A multiplier is positive at an upper side.
+
+        `hess_inv` is a `LinearOperator` with a method ``todense()``. It inverts the Hessian of the
+        Lagrangian in the directions that the active constraints and bounds leave open, and raises
         `numpy.linalg.LinAlgError` if that is not positive definite.
 
         `status` is 0 for success, 1 if `maxiter` was reached, 2 if no step makes progress, 3 if
-        a derivative or ``fun(x0)`` is not finite or the last point could not be checked, and 99
-        if the callback stopped the run.
+        a derivative or ``fun(x0)`` is not finite or the last point could not be checked, 4 if the
+        constraints cannot be met, and 99 if the callback stopped the run.
 
     Other Parameters
     ----------------
     gtol : float, default 1e-4
         The run succeeds when the 2-norm of the gradient, projected on the constraints or the
-        bounds, is at most this, unless the point is a saddle.
+        bounds, is at most this, unless the point is a saddle. If it is left at its default, the
+        run also goes on while the step of the model is longer than 1e-3 and promises a visible
+        decrease. With general constraints the default is 1e-8, and it also bounds the violation
+        and the distance from each active side.
     tol : float
         Stands in for `gtol`.
     xtol, ftol : float, default 0
         For noisy functions. The run also succeeds when a step is shorter than
         ``xtol * (xtol + norm(x))``, or changes both f and the model by less than ``ftol * |f|``;
-        but not while the gradient promises much more than the noise in f.
+        but not while the gradient promises much more than the noise in f. With general
+        constraints they have no effect.
     maxiter : int, default ``200 * len(x0)``
-        The most steps, rejected ones included.
+        The most steps, rejected ones included. With general constraints, at least 1000 by default.
     initial_trust_radius : float, default 1
-        The greatest length of the first step.
+        The greatest length of the first step. With general constraints the default is ten times
+        the norm of the start, and at least 10. `initial_tr_radius` means the same.
     max_trust_radius : float, default inf
         The greatest length of any step.
     eta : float, default 0.1
         A step must achieve this fraction of the predicted decrease or, along negative curvature,
         of the decrease that the gradient alone predicts. Below 0.25.
     M : array_like or sparse array, shape (n, n) or (n,)
-        Positive definite. The length of a step s is ``sqrt(s'Ms)``.
+        Positive definite. The length of a step s is ``sqrt(s'Ms)``. With general constraints only
+        its diagonal counts.
     disp : bool, default False
         Print a line for each iteration.
+    verbose : int, default 0
+        1 prints the final message, and more is the same as `disp`.
     return_all : bool, default False
         Return x0 and the point after each iteration as `allvecs`.
     inexact : bool, default True
@@ -107,6 +121,12 @@ def trust_region(
         Where the Hessian may be nonzero. It is then formed from a few differences of gradients.
     finite_diff_rel_step : float or array_like
         The step of the differences that stand in for `jac`, relative to x.
+    workers : map-like callable or int
+        Evaluates differences in parallel. If the function cannot go to other processes, the run
+        warns and evaluates them in turn.
+    initial_barrier_parameter : float, default 0.1
+        For general constraints. A smaller one keeps closer to a good start. The other options of
+        "trust-constr" are accepted, and have no effect.
 
     See Also
     --------

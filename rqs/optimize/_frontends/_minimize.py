@@ -103,7 +103,14 @@ def _minimize_within(
             RatioTest(model, region, settings.eta, gtol),
             limits,
             MinimumTest(
-                objective, steps, gtol, settings.ftol, settings.xtol, settings.maxiter, radius
+                objective,
+                steps,
+                gtol,
+                settings.ftol,
+                settings.xtol,
+                settings.maxiter,
+                radius,
+                settings.default_gtol,
             ),
         )
 
@@ -142,7 +149,7 @@ class MinimizeReport:
         fields = self._fields(state)
         if not _arrays.is_operator(H := state.iterate.H):
             H = H.copy()
-        fields.update(self._limits.fields(), hess=H, ratio=state.trial.ratio)
+        fields.update(hess=H, ratio=state.trial.ratio)
         return Ending(Reason.STOPPED) if self._listener(fields) else None
 
     def result(self, ending: Ending, state: Snapshot, model: QuadraticModel) -> OptimizeResult:
@@ -173,7 +180,7 @@ class MinimizeReport:
             grad=fields.jac, niter=state.nit, execution_time=time.perf_counter() - self._began
         )
         fields.update(v=[], constr=[], constr_violation=0.0, lagrangian_grad=point.projected.copy())
-        fields.update(self._region.fields(point.x, point.g))
+        fields.update(self._region.fields(point.x, point.g), **self._limits.fields())
         if self._has_bounds:
             fields.v.append(point.projected - point.tangent)
             fields.constr.append(point.x.copy())

@@ -35,6 +35,7 @@ class MinimizeOptions:
     workers: Any = None
     verbose: int = 0
     initial_barrier_parameter: float | None = None
+    default_gtol: bool = dataclasses.field(default=False, init=False)
     radius_is_given: bool = dataclasses.field(default=False, init=False)
 
 
@@ -68,6 +69,7 @@ def read(options: dict[str, Any], n: int, interior: bool) -> MinimizeOptions:
         **{name: value for name, value in given.items() if name not in unknown}
     )
     _check(settings, n)
+    settings.default_gtol = "gtol" not in given
     settings.radius_is_given = "initial_trust_radius" in given
     if not settings.radius_is_given:
         settings.initial_trust_radius = min(1.0, settings.max_trust_radius)

@@ -58,13 +58,16 @@ class StandardForm:
         nearest = np.minimum(abs(point.c - lb), abs(point.c - ub))
         self.c_scale = _scale(slopes, np.where(np.isfinite(nearest), nearest, 0.0))
 
-        self.is_shrunk = bool(
-            min(self.f_scale, self.c_scale.min(initial=1.0)) < 1 / _tuning.LARGEST_GRADIENT
-        )
         self.size, self.is_relaxed = self.n + len(rows), False
         self.metric = np.repeat([1.0, _tuning.SLACK_WEIGHT], [self.n, len(rows)])
         self._slack_columns = _matrices.minus_identity(rows, len(lb), self.dense)
         self._set_bounds(self.join(lower, lb), self.join(upper, ub))
+
+    @property
+    def is_strained(self) -> bool:
+        """Whether the start had huge gradients, or the run has met huge multipliers."""
+        least = min(self.f_scale, self.c_scale.min(initial=1.0))
+        return self.is_relaxed or bool(least < 1 / _tuning.LARGEST_GRADIENT)
 
     def relaxed(self, tolerance: float) -> "StandardForm":
         """With the inequalities widened by this much, but for those that must be kept."""

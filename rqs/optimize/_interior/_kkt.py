@@ -25,9 +25,10 @@ from .._constraints._matrices import magnitude
 from .._steps._pattern import Pattern
 from .._vectors import largest
 
-# Relative perturbations. Without pivoting the factors grow as the inverse of the perturbation, so
-# the square root of the precision balances the two errors.
-_PIVOTED, _UNPIVOTED = 1e3 * EPS, EPS**0.5
+# Relative perturbations. Without pivoting the factors may grow as the inverse of the perturbation,
+# and this one leaves them six digits. A larger one would swamp the small singular values of a
+# finely discretised differential equation, and refinement would not converge.
+_PIVOTED, _UNPIVOTED = 1e3 * EPS, 1e-10
 _REFINEMENTS = 10
 _ACCURATE, _USABLE = 1e-13, 1e-5  # residuals, relative to the right-hand side
 
@@ -85,9 +86,9 @@ class KKT:
         # The diagonal of the Schur complement, if each variable had the typical curvature.
         schur = (self._A * self._A) @ (1 / (typical + self._d))
         corner = relative * np.where(schur > 0, schur, 1.0)
-        lift = self._d + relative * (
-            curvature + (relative if self._pivots else 1.0) * (self._W is not None)
-        )
+        # A variable with no curvature is perturbed too, unless pivoting pairs it with a row.
+        least = 0.0 if self._W is None else relative if self._pivots else 1.0
+        lift = self._d + relative * (curvature + least)
         K = Shifted(H, Matrix(n, n), At, lift, 0.0, 1.0, corner)
         try:
             return self._factorizer.factorize(K, self.work) == len(corner)
@@ -99,7 +100,7 @@ class KKT:
         assert self._factorizer is not None
         n, size = len(self._d), largest(right)
         best, residual, error = np.zeros(len(right)), right, np.inf
-        for _ in range(_REFINEMENTS if size else 0):
+        for k in range(_REFINEMENTS if size else 0):
             solution = best + self._factorizer.solve(residual.copy(), self.work)
             s, y = solution[:n], solution[n:]
             top = self._d * s + self._At @ y + (0 if self._W is None else self._W @ s)
@@ -108,7 +109,8 @@ class KKT:
             if not error < previous:
                 return best, previous
             best = solution
-            if error <= _ACCURATE or error > previous / 2:
+            # One refinement is always made, since b may be far smaller than a.
+            if (k and error <= _ACCURATE) or error > previous / 2:
                 break
         return best, error if size else 0.0
 

@@ -72,8 +72,10 @@ class MeritTest:
         actual -= state.barrier_change(state.form.gaps(point.w) - state.gaps)
         self._noise_of_f.observe(step.norm, actual / scale, step.predicted / scale)
         noise = self.noise(state, self.penalty)
-        expected = step.predicted + noise
-        ratio = (actual + noise) / expected if expected > 0 else -math.inf if actual < 0 else 1.0
+        if step.predicted > 0:
+            ratio = (actual + noise) / (step.predicted + noise)
+        else:  # the step is all rounding error, but its multipliers may still be better
+            ratio = 1.0 if actual + noise >= step.predicted else -math.inf
         accepted = ratio > self._eta
         self._rejections = 0 if accepted else self._rejections + 1
         return TrialOutcome(

@@ -107,8 +107,19 @@ def can_lower_mu(iterate: InteriorIterate) -> bool:
 
 
 def wants_smaller_mu(iterate: InteriorIterate) -> bool:
-    """Fiacco and McCormick's rule: lower mu once its barrier problem is roughly solved."""
-    if iterate.conditions.hold or not can_lower_mu(iterate):
+    """Fiacco and McCormick's rule: lower mu once its barrier problem is roughly solved.
+
+    If the constraints leave no interior, that problem has no solution: some gaps vanish with the
+    violation, and their multipliers grow as mu over it. Then mu follows the violation down, which
+    keeps them bounded (Haeser, Hinder and Ye, Math. Program. 186, 2021).
+    """
+    state = iterate.state
+    if iterate.conditions.hold or state.mu <= LEAST_MU:
+        return False
+    least_gap, violation = state.gaps.min(initial=np.inf), state.infeasibility
+    if least_gap / _tuning.VANISHING_GAP <= violation < state.mu / _tuning.MU_PER_VIOLATION:
+        return True
+    if not can_lower_mu(iterate):
         return False
     return iterate.barrier_error <= _tuning.BARRIER_TOLERANCE * iterate.state.mu
 

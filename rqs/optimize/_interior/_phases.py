@@ -80,7 +80,7 @@ class InteriorMethod:
             if violations.any():
                 name = problem.rows.name(int(np.argmax(violations != 0)))
                 raise ValueError(f"x0 violates {name}, which has keep_feasible set")
-        point, rescaled = self._start(x0), False
+        point, restarted = self._start(x0), False
         if largest(point.c) < math.inf and not problem.sides.keeps_feasible(point.c):
             # Moving off the bounds has broken such a row, so look for a point inside both.
             everything = np.ones(len(point.c), bool)
@@ -100,9 +100,9 @@ class InteriorMethod:
                 if self._restored is None:
                     return self._failure(ending, stage)
                 point = self._restored
-            elif ending.reason is Reason.STALLED and form.is_shrunk and not rescaled:
-                # The scales come from a start with huge gradients, and no longer suit.
-                point, rescaled = self._start(stage.x), True
+            elif ending.reason is Reason.STALLED and form.is_strained and not restarted:
+                # Begin again from here, with new scales and multipliers.
+                point, restarted = self._start(stage.x), True
                 if not math.isfinite(point.f):
                     return ending, stage
             else:

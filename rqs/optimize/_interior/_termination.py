@@ -9,7 +9,7 @@ from ._merit import MeritTest
 from ._optimality import can_lower_mu, interior, loose_conditions, wants_smaller_mu
 from ._steps import InteriorSteps
 
-_DIVERGED = 1e50  # times the size of the start; the squares of products would soon overflow
+_DIVERGED = 1e20  # times the size of the start, as in Ipopt: f is taken to be unbounded
 
 
 class InteriorTest:

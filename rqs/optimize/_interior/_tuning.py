@@ -10,6 +10,9 @@ BARRIER_TOLERANCE = 10.0  # times mu: the error at which a barrier problem count
 # The fraction to the boundary is 1 - mu, between these. Nearer 1, the variable that cuts a step
 # lands so close to its bound that it cuts the next ones too.
 LEAST_TAU, MOST_TAU = 0.99, 0.9999
+# A gap below the first times the violation vanishes with it, and mu then stays below the second
+# times the violation. ``tests/optimize/test_constraints_planted.py`` fails without this.
+VANISHING_GAP, MU_PER_VIOLATION = 10.0, 100.0
 NO_INTERIOR = 1e6  # a multiplier this large suggests that the inequalities leave no interior,
 RELAXATION = 1e-9  # and they are then widened by this, or by a tenth of a smaller tolerance
 
