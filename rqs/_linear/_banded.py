@@ -19,10 +19,7 @@ class Banded(Backend):
 
     @staticmethod
     def suits(structure: Structure) -> bool:
-        # An estimate of the fill may be far too high. A band then loses at most the cost of the
-        # sparse analysis that it saves.
-        safe = structure.is_counted or Banded.costs(structure).factorize < 150 * structure.stored
-        return safe and structure.band_entries <= structure.entries
+        return structure.is_counted and structure.band_entries <= structure.entries
 
     def prepare(self, K: Shifted) -> None:
         super().prepare(K)

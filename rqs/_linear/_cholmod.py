@@ -24,10 +24,11 @@ _LONG_INDICES = 2e8  # estimated entries from which the factor may outgrow 32-bi
 
 def _costs(structure: Structure, supernodal: bool) -> Costs:
     n, stored, entries = structure.size, structure.stored, structure.entries
+    analyse = 50 * stored + 350 * n
     if supernodal:
-        factorize = structure.flops / 50 + 12 * entries + 1000 * n
-        return Costs(110 * stored, factorize, 1.5 * entries + 50 * n)
-    return Costs(90 * stored, 0.5 * structure.flops + 10 * entries + 30 * n, 1.5 * entries + 8 * n)
+        factorize = structure.flops / 50 + 12 * entries + 30 * stored + 1000 * n
+        return Costs(analyse, factorize, 1.5 * entries + 50 * n)
+    return Costs(analyse, 0.5 * structure.flops + 10 * entries + 30 * n, 1.5 * entries + 8 * n)
 
 
 def _prefers_supernodal(structure: Structure) -> bool:

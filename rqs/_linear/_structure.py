@@ -52,19 +52,19 @@ class Structure:
             return
         if A is None:
             self.bandwidth = max(_core.bandwidth(H), _core.bandwidth(M))
-            if self.band_entries <= BAND_PADDING * self.stored:
+            # Sparse factors of a mesh hold about log(bandwidth) times the entries of its matrix.
+            if self.band_entries <= max(BAND_PADDING, math.log2(self.bandwidth + 1)) * self.stored:
                 self.entries, self.is_counted = self.band_entries, True
                 self.flops = self.entries * (self.bandwidth + 1)
                 return
         self._matrices = H, M, At
         separator, nodes = _core.separator_size(H, M, A, At)
-        s, edges = max(separator, 1), self.stored * nodes / size
         if not pivoted and max(H.entries, M.entries) <= n:
             # A diagonal block is eliminated first, which leaves the graph of the rows of A.
             nodes = min(nodes, self.constraints)
-            edges = 3 * nodes
         # The separators themselves, and log(s) levels of smaller ones.
-        fill = min(2 * nodes * s, edges * math.log2(s) + 8 * s * s)
+        s = max(separator, 1)
+        fill = min(nodes * s, 3 * nodes * math.log2(s) + 8 * s * s)
         self.entries = min(self.entries, self.stored + fill)
         flops = min(20 * s * max(nodes / 4, s * s), nodes**3 / 3)
         self.flops = max(flops, self.entries**2 / size)  # the least for so many entries

@@ -93,7 +93,6 @@ def find_pole(
     pencil, M, shift = problem.pencil, problem.M, problem.pencil.shift
     assert shift is not None
     costs, Mx = pencil.costs(), M.times(model.start()) if model else None
-    known_pole = max(bracket.largest_failed, model.leftmost()[0] if model else 0.0)
 
     def multiplier_bound(u: Vector, pole: float) -> float:
         """Where the component of x(lambda) along u alone meets the target. All of x is longer."""
@@ -103,7 +102,9 @@ def find_pole(
         root = _core.taylor_root(problem.target, shift, component, 1 / (shift - pole))
         return max(multiplier, min(root, shift))
 
-    def run(solve: Callable[[Vector], Vector], u: Vector, max_steps: float) -> Eigenpair | None:
+    def run(
+        solve: Callable[[Vector], Vector], u: Vector, max_steps: float, known_pole: float
+    ) -> Eigenpair | None:
         space = Lanczos(solve, M, solve(M.times(u)), capacity(problem), shift, None, False)
         gap, formed_at = 0.0, math.inf  # the bound minus the pole, and the width when it was found
 
@@ -130,7 +131,10 @@ def find_pole(
         return Eigenpair(space.combine(), pole)
 
     max_steps = costs.new_factors / costs.inverse_step(M) + _tuning.EXTRA_POLE_STEPS
-    pair = run(pencil.apply_inverse, start, max_steps)
+    failed = bracket.largest_failed
+    pair = run(
+        pencil.apply_inverse, start, max_steps, max(failed, model.leftmost()[0] if model else 0.0)
+    )
     if pair is not None and pencil.is_unrefined:
         # If widening the bounds leaves them too wide, a few steps with refined solves follow.
         u, (lower, upper) = pair
@@ -138,7 +142,7 @@ def find_pole(
         least = multiplier_bound(u, lower)
         if upper - lower > error or upper + error < least:
             return Eigenpair(u, PoleEstimate(lower - error, upper)), max(multiplier, least - error)
-        pair = run(lambda g: pencil.refined_solve(g)[0], u, _tuning.REFINED_POLE_STEPS)
+        pair = run(lambda g: pencil.refined_solve(g)[0], u, _tuning.REFINED_POLE_STEPS, failed)
     return None if pair is None else (pair, multiplier_bound(pair.vector, pair.pole.lower))
 
 

@@ -39,6 +39,7 @@ class Block(NamedTuple):
     shift: float
     norm: float
     rank_one: Vector | None = None
+    near_pole: bool = False
 
     @property
     def added(self) -> Vector:

@@ -28,6 +28,7 @@ from ._tuning import (
     FAILED_SOLVE,
     FAR_DEARER,
     INEXACT_STEPS,
+    NEAR_POLE,
     POLE_CLEARANCE,
     UNREFINED_ERROR,
     UNREFINED_FACTORS,
@@ -165,7 +166,8 @@ class Pencil(BasePencil):
     def factorize(self, shift: float) -> bool | None:
         self.shift, self._corrections, self._is_unrefined = None, None, False
         promising = self._choose(shift)
-        self._K = Block(self.H, self.M, self.perturbation, shift, self.spectrum.norm(shift))
+        norm, near = self.spectrum.norm(shift), shift < (1 + NEAR_POLE) * self.spectrum.pole
+        self._K = Block(self.H, self.M, self.perturbation, shift, norm, near_pole=near)
         formulation = self.formulation
         if formulation.factorize(self._K, self.rows, self.work):
             self.shift = shift

@@ -24,7 +24,10 @@ POLE_CLEARANCE = 30
 
 # A step of refinement gains about this factor, and rounding loses as much, so about 1 / sqrt(eps).
 PENALTY = 1e7
-DIAGONAL_PENALTY = 3e9  # with H diagonal and semidefinite, K is perfectly conditioned once scaled
+# A diagonal K is perfectly conditioned once scaled. It bears this, unless the shift is within
+# NEAR_POLE of the pole, relatively.
+DIAGONAL_PENALTY, NEAR_POLE = 3e9, 1e-2
+PENALTY_DRIFT = 4.0  # the factor by which K may change before A'RA is formed again
 WEAK_PENALTY = 300.0  # its rounding is within the tolerance of the hard case
 
 # --- Iterative refinement ----------------------------------------------------------------------

@@ -13,7 +13,7 @@ from ..._input import Options
 from ..._linear import Factorizer, Structure
 from ..._runtime import EPS, Vector, Work
 from .._formulation import Block, ConstraintRows, Formulation
-from .._tuning import PENALTY
+from .._tuning import PENALTY, PENALTY_DRIFT
 
 
 def penalties(K: Block, rows: ConstraintRows, strength: float) -> tuple[Vector, Vector]:
@@ -31,6 +31,8 @@ def penalties(K: Block, rows: ConstraintRows, strength: float) -> tuple[Vector, 
 
 class Penalty(Formulation):
     exact = False
+    _rows: ConstraintRows
+    _formed_for: Block | None = None
 
     def __init__(self, H: Matrix, M: Matrix, rows: ConstraintRows, options: Options) -> None:
         self._pattern = _core.gram_pattern(H, rows.A, rows.At)
@@ -38,12 +40,24 @@ class Penalty(Formulation):
 
     def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         assert rows is not None
-        self._rows, self._weight = rows, K.weight
-        self._R, self.rounding = penalties(K, rows, PENALTY)
+        if not self._can_reuse(K, rows):
+            self._formed_for = None
+            R, rounding = penalties(K, rows, PENALTY)
+            self._sum = _core.gram(self._pattern, K.H, rows.A, rows.At, R)
+            self.rounding = self._lowering = rounding
+            self._R, self._rows, self._formed_for = R, rows, K
         # The diagonal is lowered, so that rounding cannot make an indefinite K pass.
-        penalised = _core.gram(self._pattern, K.H, rows.A, rows.At, self._R)
-        K = K._replace(H=penalised, perturbation=K.perturbation - self.rounding)
+        K = K._replace(H=self._sum, perturbation=K.perturbation - self._lowering)
+        self._weight = K.weight
         return self.factorizer.factorize(K.shifted(), work) == 0
+
+    def _can_reuse(self, K: Block, rows: ConstraintRows) -> bool:
+        """Whether H + A'RA from an earlier shift will do. R need only be of the right order."""
+        old = self._formed_for
+        if old is None or old.H is not K.H or old.M is not K.M or rows is not self._rows:
+            return False
+        ratios = K.diagonal_size() / old.diagonal_size()
+        return bool(ratios.min() >= 1 / PENALTY_DRIFT and ratios.max() <= PENALTY_DRIFT)
 
     def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:
         A, At, _ = self._rows

@@ -21,7 +21,7 @@ from ._penalty import penalties
 
 def _strength_for(K: Block) -> float:
     diagonal = max(K.H.entries, K.M.entries) <= K.H.width
-    return DIAGONAL_PENALTY if diagonal and K.H.diagonal().min() >= 0 else PENALTY
+    return DIAGONAL_PENALTY if diagonal and not K.near_pole else PENALTY
 
 
 class Regularised(Formulation):
