@@ -24,6 +24,8 @@ from ._tuning import (
 
 
 class Costs(NamedTuple):
+    """Those of one analysis, one factorization and one solve."""
+
     analyse: float
     factorize: float
     solve: float
@@ -34,11 +36,12 @@ class Costs(NamedTuple):
 
     @property
     def new_factors(self) -> float:
+        """A factorization, with the Python calls around it."""
         return self.factorize + CALLS_TO_FACTORIZE * CALL
 
     @property
     def whole(self) -> float:
-        """A cold solve of middling difficulty, with factors whose every solve is refined."""
+        """A typical first solve: an analysis and two shifts, with every solve refined."""
         return self.analyse + 2 * (self.factorize + REFINED_SOLVE * self.finish)
 
     @property
@@ -74,9 +77,7 @@ def suits_dense_engine(rows: int, n: int, entries: int, m: int, fitting: bool) -
     full = entries > NEARLY_FULL * rows * n
     if fitting:
         return full or (n <= ENGINE_SPARSE_ORDER and rows * n * n <= ENGINE_QR_FLOPS)
-    return n <= (
-        ENGINE_DENSE_ORDER if full else 2 * ENGINE_SPARSE_ORDER if m else ENGINE_SPARSE_ORDER
-    )
+    return n <= (ENGINE_DENSE_ORDER if full else (2 if m else 1) * ENGINE_SPARSE_ORDER)
 
 
 def members_at_once(rows: int, n: int, m: int, fitting: bool) -> int:

@@ -63,8 +63,8 @@ class Feral(Backend):
             parallel=threaded and may_use_every_core(self.options.workers),
             pivot_threshold=threshold,
             ordering=_ORDERING,
-            # Without a matching, a graded diagonal beside A delays pivots without bound. With one,
-            # solves are stable only in its scaling, which least squares cannot afford.
+            # Without MC64's matching, a graded diagonal beside A delays pivots without bound. With
+            # it, solves are stable only in its scaling, which is too weak for least squares.
             scaling="mc64" if self.structure.may_delay_pivots else "auto",
         )
         self._solver = Confined(solver)

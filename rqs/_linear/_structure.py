@@ -45,6 +45,7 @@ class Structure:
         self.indefinite, self.constraints = A is not None, 0 if A is None else A.shape[0]
         self.size = size = n + self.constraints
         self.stored, self.dense = _stored(H, M, A), self.is_small(H, M, A)
+        # H is zero in the augmented matrix of least squares, whose diagonal is not graded.
         self.may_delay_pivots = A is not None and H.values is not None and bool(H.values.any())
         self.entries, self.flops, self.is_counted = size * (size + 1) / 2, size**3 / 3, self.dense
         self.bandwidth = size - 1

@@ -21,7 +21,7 @@ COUNT_STAKE = 3.0  # the fill is counted once this many times the cost of that d
 SMALL_ORDER, SMALL_KKT_ORDER = 48, 160  # up to which dense factors are fastest for any pattern
 NEARLY_FULL = 0.3  # the density from which they are fastest for any order
 DENSE_FALLBACK_ORDER = 2000  # up to which they may replace sparse factors that failed
-BAND_PADDING = 4  # a band may hold this many times the entries of the matrix, whatever the fill
+BAND_PADDING = 4  # a band may hold at least this many times the entries of the matrix
 THREADED_INTENSITY = 500  # flops per entry of the factors, from which a threaded BLAS pays
 FERAL_THREADED_FLOPS = 1e7  # below this, starting its pool costs more than the pool saves
 

@@ -77,13 +77,19 @@ class KrylovModel:
         return self._minimize_on(space, shift)
 
     def after_indefinite(self, shift: float) -> float | None:
-        problem, self._has_missed = self._problem, self._had_factors
+        problem, missed_before = self._problem, self._has_missed
+        self._has_missed = self._had_factors
         if self._pencil.inertia_off_by_one and (
             pair := pole_from_indefinite_factors(problem, shift)
         ):
             self._has_eigenvector = True
             return record_eigenpair(problem, self._bracket, shift, pair)
-        return None if self._had_factors else self._first_shift.after_failure(shift)
+        if not self._had_factors:
+            return self._first_shift.after_failure(shift)
+        if missed_before or self._has_eigenvector:
+            return None
+        # c may have missed the eigenvector, so this failure is no sign that the pole is near.
+        return (shift + self._bracket.definite) / 2
 
     def after_inconclusive(self, shift: float) -> float:
         """If the pole was uncertain, try one higher shift before a dearer formulation."""

@@ -1,6 +1,6 @@
 """The tuned constants of the models. Derived ones stand beside their code.
 
-None of them decides whether a point is accepted, so they affect the work and not the answer.
+With a matrix H, none of them decides whether a point is accepted.
 `benchmarks/counts.py` shows the worth of each, in the group of problems that is named with it.
 """
 
@@ -12,12 +12,12 @@ GLTR_FREE_STEPS = 40  # so few cost less than an estimate of the fill does
 SHIFT_BUDGET = 0.1
 # A good shift is out of reach if sqrt(|H| / multiplier) exceeds that budget by this factor, which
 # allows for the rise still to come in the multiplier. The budget is then cut to a quarter.
-OUT_OF_REACH = 7
+OUT_OF_REACH = 7  # without it, grid2d-near-newton takes three times the Lanczos steps
 # The fraction of the cost of a second factorization and its solves that may be spent on avoiding
 # them, by separating the multiplier from the pole; and the same once the Ritz value is isolated.
-SEPARATION_BUDGET, ISOLATED_BUDGET = 0.9, 1.3
+SEPARATION_BUDGET, ISOLATED_BUDGET = 0.9, 1.3  # the latter saves sheet-squeezed a factorization
 # Negative curvature -pole shows after about this many times sqrt(|H| / pole) steps.
-STEPS_TO_SEE_CURVATURE = 5
+STEPS_TO_SEE_CURVATURE = 5  # without it, a sheet can take three times the Lanczos steps
 # The fraction of the cost of a factorization that may be spent on a certificate that needs none.
 CERTIFICATE_BUDGET = 0.25
 

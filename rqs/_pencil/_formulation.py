@@ -31,13 +31,13 @@ class ConstraintRows(NamedTuple):
 
 
 class Block(NamedTuple):
-    """K, which is H + diag(perturbation + rank_one) + shift M. `norm` bounds it."""
+    """K = H + diag(perturbation + rank_one) + shift M, the first block of the KKT matrix."""
 
     H: Matrix
     M: Matrix
     perturbation: Vector
     shift: float
-    norm: float
+    norm: float  # a bound on that of K
     rank_one: Vector | None = None
     near_pole: bool = False
 
@@ -54,14 +54,15 @@ class Block(NamedTuple):
         return Shifted(self.H, self.M, At, self.added, self.shift, self.weight, corner)
 
     def diagonal_size(self) -> Vector:
-        """The size of each row of K, which the perturbation holds even if the diagonal is zero."""
+        """A positive scale for each diagonal entry, which cancellation cannot make small."""
+        # The perturbation is proportional to the sum of the magnitudes in each row of H.
         off_diagonal = abs(self.perturbation) / _core.PERTURBATION / 4
         size = abs(self.H.diagonal()) + off_diagonal + self.shift * self.M.diagonal()
         return np.asarray(np.maximum(size, EPS * EPS * self.norm))
 
 
 class Formulation(abc.ABC):
-    """It keeps its analysis while the values of H, M and A change."""
+    """Built for one pattern of H, M and A. It keeps its analysis while their values change."""
 
     exact = True  # whether every failure proves K indefinite, and solves need no refinement
     factorizer: Factorizer

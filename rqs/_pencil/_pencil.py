@@ -50,6 +50,7 @@ class Pencil(BasePencil):
         self._perturbation: Vector | None = None
         self._formulations = Formulations(self._settings.name)
         self._current: Formulation | None = None  # of that sequence
+        self._furthest: Formulation | None = None  # that the search has needed
         self._modified: RankOneModified | None = None  # on top of it, if in use
         # For each inexact formulation, with and without that modification, the largest shift at
         # which it failed and proved nothing; and how far its rounding moves the pole.
@@ -63,7 +64,7 @@ class Pencil(BasePencil):
         wanted = settings(options, self.m > 0)
         if wanted != self._settings:
             self._settings, self._formulations = wanted, Formulations(wanted.name)
-            self._current = self._modified = self.shift = None
+            self._current = self._furthest = self._modified = self.shift = None
         self._unrefined_left = UNREFINED_FACTORS
         if wanted.name != "auto":
             work.chose(wanted.name)
@@ -74,14 +75,14 @@ class Pencil(BasePencil):
         if not all(map(_core.same_pattern, mine, theirs)):
             return
         old.shift = None  # its factors will be overwritten
-        self._settings, self._current = old._settings, old._current
+        self._settings, self._current, self._furthest = old._settings, old._current, old._furthest
         self._formulations = old._formulations
         if old.spectrum.pole > 0:  # the new pole is likely to be as hard to resolve
             self._eigenvector, self._pole_rounding = old._eigenvector, dict(old._pole_rounding)
         if self.rows is not None:
             self._formulations.revalidate(self.M, self.rows)
-            if self._current not in self._formulations:
-                self._current = None
+            if not (self._current in self._formulations and self._furthest in self._formulations):
+                self._current = self._furthest = None
 
     @property
     def perturbation(self) -> Vector:
@@ -108,16 +109,14 @@ class Pencil(BasePencil):
         return self.formulation.costs()
 
     def count_fill(self, stake: float, will_factorize: bool = False) -> None:
-        self.formulation.count_fill(stake, self.work, will_factorize)
+        if self.shift is None:  # a count can change the formulation, and lose the factors in hand
+            self.formulation.count_fill(stake, self.work, will_factorize)
 
     def _choose(self, shift: float) -> bool:
         """Take the first formulation that is likely to decide this shift. False if none is."""
-        in_use = self._current
-        for formulation in self._sequence():
-            if formulation is in_use:
-                in_use = None
-            elif in_use and in_use.costs().per_shift < FAR_DEARER * formulation.costs().per_shift:
-                continue  # the search has left it, and there is little to gain by going back
+        if self.rows is None:
+            return True  # there is only one
+        for formulation in self._worth_trying():
             self._current, self._modified = formulation, None
             if formulation.exact or self._can_decide(formulation, shift):
                 return True
@@ -127,6 +126,20 @@ class Pencil(BasePencil):
                 self._modified = RankOneModified(formulation, axis)
                 return True
         return False
+
+    def _worth_trying(self) -> Iterator[Formulation]:
+        """The sequence from the furthest so far, after its first if that is far cheaper."""
+        first, furthest = next(self._sequence()), self._furthest
+        if furthest is not None and furthest is not first:
+            cheap, dear = (f.costs().new_factors + f.costs().finish for f in (first, furthest))
+            if FAR_DEARER * cheap < dear:
+                yield first
+        for formulation in self._sequence():
+            if furthest is not None and furthest is not formulation:
+                continue
+            furthest = None
+            self._furthest = formulation
+            yield formulation
 
     def _can_decide(self, formulation: Formulation, shift: float) -> bool:
         clearance = POLE_CLEARANCE * self._pole_rounding.get(formulation, -math.inf)
@@ -152,7 +165,7 @@ class Pencil(BasePencil):
             current, self.H, self.M, self.rows, self.options
         ):
             return False
-        self._current = self._modified = self.shift = None
+        self._current = self._furthest = self._modified = self.shift = None
         return True
 
     def discard_factors(self) -> bool:

@@ -16,7 +16,7 @@ from .._runtime import NO_MULTIPLIERS, Vector, Work
 from ._formulation import Block, ConstraintRows, Formulation
 
 
-class Residuals(NamedTuple):
+class KKTResiduals(NamedTuple):
     first: Vector
     second: Vector
     backward_error: float
@@ -39,21 +39,21 @@ class Refinement:
         self._g, self._h = g, h
         self.x, self.y = formulation.solve(g, h, work)
 
-    def residuals(self) -> Residuals:
+    def residuals(self) -> KKTResiduals:
         K, rows, x, r = self._K, self._rows, self.x, np.empty(len(self.x))
         backward, x_unit, r_unit = _core.backward_error(
             K.H, K.M, rows and rows.At, K.shift, K.norm, x, self.y, -self._g, K.added, r
         )
         if rows is None:
-            return Residuals(-r, NO_MULTIPLIERS, backward, backward)
+            return KKTResiduals(-r, NO_MULTIPLIERS, backward, backward)
         violation = self._h - rows.A.times(x)
         size = _core.largest(violation)
         # Where g lies mostly in the row space of A, x is far shorter than the rounding errors of
         # a stable solve. It must be feasible on its own scale all the same.
         errors = max(backward, size / r_unit * K.norm), max(backward, size / x_unit)
-        return Residuals(-r, violation, *errors)
+        return KKTResiduals(-r, violation, *errors)
 
-    def correct(self, residuals: Residuals) -> Vector:
+    def correct(self, residuals: KKTResiduals) -> Vector:
         """Take one step, and return the change in x."""
         dx, dy = self._formulation.solve(residuals.first, residuals.second, self._work)
         self.x, self.y = self.x + dx, self.y + dy

@@ -28,24 +28,24 @@ class Spectrum:
         return self.H_norm + shift * self.M_max
 
     def saw_curvature(self, bound: float) -> None:
-        """A feasible direction has the curvature -bound, or a factorization failed there."""
+        """Record a lower bound on the pole: minus a Rayleigh quotient, or an indefinite shift."""
         self.pole = max(self.pole, min(bound, self.definite))
 
     def proved_definite(self, shift: float) -> None:
         self.definite = min(self.definite, shift)
 
     def saw_size(self, norm: float) -> None:
-        """Products have shown that an operator is about this large."""
+        """Record the norm of an operator H, as its products estimate it."""
         self.H_norm = norm
 
     def is_gram(self, unseen: float) -> None:
-        """H is J'J, and so semidefinite. Rows that its entries lack add up to `unseen` to it."""
+        """Record that H = J'J. `unseen` bounds the norm of any part that its entries omit."""
         self._from_entries = 0.0, 0.0
         self.H_norm, self.H_max = self.H_norm + unseen, self.H_max + unseen
         self.reset()
 
     def retract_pole(self, sure: float) -> None:
-        """Rounding may have raised the pole beyond this."""
+        """Go back to a bound that is sure, since rounding may have raised a later one."""
         self.pole = min(sure, self.definite)
 
     def retract_definite(self) -> None:

@@ -13,8 +13,8 @@ MIN_SLACK_SHARE = 0.1  # of the rows of A, below which eliminating slacks does n
 # a pivot, and the least at which it is kept when the values change.
 SLACK_PIVOT, KEPT_SLACK_PIVOT = 0.1, 1e-3
 MAX_DENSE_KKT_ORDER = 2000  # if no sparse solver that pivots is installed
-# A formulation is tried again at a new shift, after the search has left it, if the one in use is
-# this many times dearer. Its failures then cost at most the inverse of that.
+# The first formulation is tried again at each new shift, after the search has left it, if the one
+# reached is this many times dearer. Its failures then add little.
 FAR_DEARER = 10.0
 # A formulation is used only at this many times its rounding bound from the pole. Any nearer, its
 # refinement converges too slowly.

@@ -54,9 +54,10 @@ class IndependentRows(Wrapper):
         assert rows is not None
         if rows is not self._rows:
             # New values in the same pattern can change which rows are independent.
-            old, self._rows, self._independent = self._independent, rows, rows.independent()
-            if not _core.same_pattern(old.A, self._independent.A):
-                self.base = self._make(self._independent)
+            independent = rows.independent()
+            if not _core.same_pattern(independent.A, self._independent.A):
+                self.base = self._make(independent)
+            self._independent, self._rows = independent, rows
         return super().factorize(K, self._independent, work)
 
     def solve(self, g: Vector, h: Vector, work: Work) -> tuple[Vector, Vector]:

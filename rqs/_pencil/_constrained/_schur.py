@@ -63,8 +63,8 @@ class Schur(Wrapper):
     def _factorize_base(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
         assert rows is not None
         if rows is not self._rows:
-            self._rows, self._short = rows, short_rows(rows, self._full)
-            self._F = _core.as_dense(_take(rows.A, self._full))
+            F = _core.as_dense(_take(rows.A, self._full))
+            self._short, self._F, self._rows = short_rows(rows, self._full), F, rows
         return self.base.factorize(K, self._short, work)
 
     def _complement(self, work: Work) -> Vector:

@@ -121,7 +121,8 @@ class SlackElimination(Wrapper):
 
     def _take(self, H: Matrix, M: Matrix, rows: ConstraintRows) -> None:
         """Read new values in the same patterns."""
-        self._source, slacks = (H, M, rows), self._slacks
+        self._source: tuple[object, ...] = None, None, None
+        slacks = self._slacks
         self._H_zz, self._M_zz = self._H_part.of(H), self._M_part.of(M)
         self._H_ss, self._M_ss = H.diagonal()[self._s], M.diagonal()[self._s]
         self._pivots, B = rows.At.values[slacks.places], self._slack_part.of(rows.A)
@@ -130,12 +131,13 @@ class SlackElimination(Wrapper):
         self._squares = self._Wt.with_values(self._Wt.values**2)
         A = self._other_part.of(rows.A) if self._other_part else None
         self._other_rows = ConstraintRows(A, _core.transpose(A)) if A else None
+        self._source = H, M, rows
 
     def accepts(self, M: Matrix, rows: ConstraintRows) -> bool:
         return bool(self._slacks.pivots(M, rows).min() >= KEPT_SLACK_PIVOT**2)
 
     def costs(self) -> Costs:
-        costs, products = self.base.costs(), 2 * self._W.entries + 4 * self._source[0].width + CALL
+        costs, products = self.base.costs(), 2 * self._W.entries + 4 * sum(self._W.shape) + CALL
         return Costs(costs.analyse, costs.factorize + 8 * products, costs.solve + products)
 
     def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
