@@ -42,9 +42,6 @@ def met_tolerance(
 def probe_line(
     change_at: Callable[[float], float], column: float, longest: float, cost: float, noise: float
 ) -> bool: ...
-def doubt_about_step(
-    change: float, rounding: float, residual: float, step: float, travelled: float, central: bool
-) -> int: ...
 
 class DenseFit:
     def __init__(

@@ -4,7 +4,7 @@
 # parameters. A parameter is undetermined if errors of that size could make its column a
 # combination of the others.
 #
-# Uses: base/vectors, base/simd, base/arena, base/householder
+# Uses: base/vectors, base/simd, base/arena, base/householder, fit/state
 
 # A remainder must be this many times its error to count. A standard error that is reported is
 # then right to a quarter at the very worst.
@@ -34,6 +34,36 @@ cdef void load_columns(QR* q, const double* J, const double* row_weights) noexce
             q.vectors[j * m + i] = row_weights[i] * J[j * m + i]
 
 
+cdef void invert_factor(Covariance* c) noexcept nogil:
+    cdef Py_ssize_t i, j, k, n = c.qr.count
+    cdef const double* R = c.qr.R
+    cdef double* inverse = c.inverse
+    cdef double total
+    for k in range(c.qr.rank):
+        inverse[k * n + k] = 1 / R[k * n + k]
+        c.variances[k] = inverse[k * n + k] * inverse[k * n + k]
+        for i in range(k):
+            total = 0
+            for j in range(i, k):
+                total -= inverse[j * n + i] * R[j * n + k]
+            total *= inverse[k * n + k]
+            inverse[k * n + i] = total
+            c.variances[i] += total * total
+
+
+cdef double reuse_factor(Covariance* c, const Fit* fit, const double* errors) noexcept nogil:
+    """As `factor_covariance`, for a fit whose last model was built by Cholesky's method."""
+    cdef Py_ssize_t j, n = fit.n
+    cdef double total = 0
+    memcpy(c.qr.R, fit.R, n * n * sizeof(double))
+    c.qr.rank = n
+    invert_factor(c)
+    for j in range(n):
+        c.qr.order[j], c.scales[j] = <int>j, 1 / fit.v[j].column
+        total += errors[j] * errors[j] * c.variances[j]
+    return sqrt(total)
+
+
 cdef double factor_covariance(
     Covariance* c, const double* J, const double* row_weights, const double* errors
 ) noexcept nogil:
@@ -42,7 +72,7 @@ cdef double factor_covariance(
     errors[j] is the relative error of column j, or inf for a column that is to be ignored.
     """
     cdef QR* q = &c.qr
-    cdef Py_ssize_t i, j, k, m = q.length, n = q.count, wanted = 0
+    cdef Py_ssize_t i, j, m = q.length, n = q.count, wanted = 0
     cdef double* column
     cdef double length, total = 0
     load_columns(q, J, row_weights)
@@ -55,14 +85,7 @@ cdef double factor_covariance(
         serial_scale(column, c.scales[j], column, m)
         q.size[j] = 1
     factor_qr(q, DBL_EPSILON, True, c.combination)
-    memset(c.inverse, 0, n * n * sizeof(double))
-    memset(c.variances, 0, n * sizeof(double))
-    for k in range(q.rank):
-        column = c.inverse + k * n
-        column[k] = 1
-        solve_upper(q.R, k + 1, n, column)
-        for i in range(k + 1):
-            c.variances[i] += column[i] * column[i]
+    invert_factor(c)
     for i in range(q.rank):
         total += c.variances[i]
     return DBL_EPSILON / ERROR_MARGIN * sqrt(total) if q.rank == wanted else INFINITY

@@ -172,12 +172,16 @@ cdef void conclude_member(Member* b) noexcept nogil:
     """
     cdef Fit* fit = &b.fit
     cdef int j
+    cdef double error
     for j in range(fit.n):
         # The factorization itself loses m eps, the usual tolerance of a numerical rank.
         b.errors[j] = max(fit.v[j].model_error, fit.m * DBL_EPSILON)
         if is_fixed(fit.v + j):
             b.errors[j] = INFINITY
-    cdef double error = factor_covariance(&b.covariance, fit.J, b.row_weights, b.errors)
+    if fit.by_cholesky and not b.refining:
+        error = reuse_factor(&b.covariance, fit, b.errors)
+    else:
+        error = factor_covariance(&b.covariance, fit.J, b.row_weights, b.errors)
     fit.request = FINISHED
     if not (error <= COVARIANCE_TOLERANCE or b.refining or fit.scheme == GIVEN):
         b.refining, fit.request = True, refine_jacobian(fit)
@@ -231,14 +235,12 @@ cdef void tell_member(Member* b, const double* values) noexcept nogil:
     """Answer the fit's request, so that it makes the next. `values` may be its `answer`."""
     cdef Py_ssize_t i, m = b.fit.m, n = b.fit.n
     cdef double* answer = b.fit.answer
-    cdef const double* y = b.y
     if b.fit.request == JACOBIAN:
         memcpy(answer, values, m * n * sizeof(double))
         for i in range(n):
             weigh_column(b, answer + i * m)
     else:
-        for i in range(m):
-            answer[i] = values[i] - y[i]
+        scaled_difference(answer, 1, values, b.y, m)
         weigh_column(b, answer)
     if fit_advance(&b.fit) == FINISHED:
         end_fit(b)

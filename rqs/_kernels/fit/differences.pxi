@@ -6,13 +6,13 @@
 # one some 30 times as long or short gives the same quotient (compare Gill, Murray, Saunders and
 # Wright, SIAM J. Sci. Stat. Comput. 4, 1983).
 #
-# Uses: base/simd, fit/tuning, fit/rules, fit/state
+# Uses: base/vectors, base/simd, fit/tuning, fit/rules, fit/state
 
 cdef double RUNG = 31.6227766  # not whole, or changes of a few roundings could agree by chance
 cdef double UNRELATED = 0.2  # quotients further apart than this say nothing of the derivative
 
 
-cpdef int doubt_about_step(
+cdef int doubt_about_step(
     double change, double rounding, double residual, double step, double travelled, bint central
 ) noexcept nogil:
     """1 if a difference step may be too short, -1 if it may be too long, and otherwise 0.
@@ -119,10 +119,9 @@ cdef double form_quotient(Fit* fit, double* q) noexcept nogil:
         near, far = b / (b - a) / a, a / (a - b) / b
         for i in range(fit.m):
             q[i] = near * (first[i] - r[i]) + far * (second[i] - r[i])
-    else:
-        for i in range(fit.m):
-            q[i] = near * (first[i] - r[i])
-    return norm2(q, fit.m)
+        return norm2(q, fit.m)
+    cdef double square = scaled_difference(q, near, first, r, fit.m)
+    return sqrt(square) if safe_square(square) else norm2(q, fit.m)
 
 
 cdef inline double* column_of(const Fit* fit) noexcept nogil:
@@ -245,7 +244,7 @@ cdef int compare_quotients(Fit* fit) noexcept nogil:
         memcpy(column_of(fit), q, fit.m * sizeof(double))
         if gap <= fit.enough:
             return end_search(fit, INFINITY)
-    elif s.gap < UNRELATED and (s.best_rung or s.rungs > 1) or (slope == 0 and s.factor < 1):
+    elif s.gap < UNRELATED and (s.best_rung or s.rungs > 1) or (slope == 0 < s.slope and s.factor < 1):
         return end_search(fit, gap)
     s.h, s.slope = fit.length, slope
     memcpy(fit.last_quotient, q, fit.m * sizeof(double))

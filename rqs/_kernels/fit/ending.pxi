@@ -39,7 +39,7 @@ cdef bint has_vanished(const Fit* fit) noexcept nogil:
     if not fit.cost <= DBL_EPSILON * DBL_EPSILON * DBL_EPSILON * DBL_EPSILON * fit.first_cost:
         return False
     for j in range(fit.n):
-        if fabs(fit.newton[j]) > DBL_EPSILON * fit.v[j].column * size_of(fit, j):
+        if fabs(fit.newton[j]) > sqrt(DBL_EPSILON) * fit.v[j].column * size_of(fit, j):
             return False
     return fit.cost >= 0
 
@@ -230,20 +230,45 @@ cdef double measured_noise(const Fit* fit) noexcept nogil:
     return noise * (sqrt(2 * fit.scale / fit.m) + noise) if is_checked(fit) else 0.0
 
 
-cdef int stall(Fit* fit) noexcept nogil:
+cdef bint is_flat(Fit* fit) noexcept nogil:
     cdef int j
     cdef double alone = 0, reach
     cdef Variable* v
-    if fit.promise > fit.noise and not is_sharp(fit):
-        return check_derivatives(fit, True)
     bound_step(fit, False)
     for j in range(fit.n):
         v = fit.v + j
         reach = min(-v.low if v.gradient > 0 else v.high, v.column * size_of(fit, j))
         alone = max(alone, single_promise(v.gradient, reach))
-    if is_stationary(min(alone, fit.promise), fit.scale, fit.noise + 10 * measured_noise(fit)):
-        fit.status, fit.stalled = status_now(fit, True), True
-        return confirm(fit)
+    return is_stationary(min(alone, fit.promise), fit.scale, fit.noise + 10 * measured_noise(fit))
+
+
+cdef int end_stalled(Fit* fit) noexcept nogil:
+    fit.status, fit.stalled = status_now(fit, True), True
+    return confirm(fit)
+
+
+cdef int crawl(Fit* fit) noexcept nogil:
+    """CRAWL steps have done poorly. Unless the derivatives are to blame, the fit ends if they
+    gained less than those before them, and less than the square root of ftol.
+    """
+    cdef double gain = fit.crawl_cost - fit.cost, before = fit.crawl_gain
+    fit.crawl_cost, fit.crawl_gain, fit.poor_steps = fit.cost, gain, 0
+    if not is_checked(fit):
+        return check_derivatives(fit, False)
+    cdef double gtol = fit.o.tol.gtol, residual = sqrt(2 * fit.cost)
+    if residual <= gtol * min(sqrt(2 * fit.first_cost), fit.magnitude):
+        if status_now(fit, True) == BY_GTOL:  # a root at which J is singular
+            return finish(fit, BY_GTOL)
+    fit.crawling = gain <= min(before, sqrt(fit.o.tol.ftol) * fit.scale)
+    return end_stalled(fit) if fit.crawling and is_flat(fit) else DECIDE
+
+
+cdef int stall(Fit* fit) noexcept nogil:
+    if fit.promise > fit.noise and not is_sharp(fit):
+        return check_derivatives(fit, True)
+    fit.crawling = False
+    if is_flat(fit):
+        return end_stalled(fit)
     if fit.kink_count and not is_recent(fit, fit.kink_cost):
         fit.kink_count = 0
         restart_limit(fit)
@@ -314,7 +339,7 @@ cdef int look_beyond_kink(Fit* fit) noexcept nogil:
     bound_step(fit, True)
     for j in range(fit.n):
         v = fit.v + j
-        fit.u[j] = min(max(fit.u[j] * max(RUNG / reach, 1.0), v.low), v.high)
+        fit.u[j] = min(max(fit.u[j] * max(RUNG / reach, 1 / POOR), v.low), v.high)
     place_trial(fit, fit.u)
     return ask_cost(fit, False, jacobian_beyond_kink)
 

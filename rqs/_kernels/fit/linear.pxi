@@ -10,14 +10,13 @@ cdef inline bint goes_far(const Fit* fit, int j) noexcept nogil:
 
 cdef int consider_linear_step(Fit* fit) noexcept nogil:
     cdef int j
-    cdef bint far = False
+    cdef bint far = False, slow = fit.poor_steps >= TEST_AFTER
     for j in range(fit.n):
-        if goes_far(fit, j):
-            if not fit.v[j].tested:
-                fit.j = 0
-                return next_linearity_test(fit)
-            far = True
-    return try_linear_step(fit) if far and not fit.was_linear else TRY_STEP
+        if not fit.v[j].tested and fit.v[j].slope and (goes_far(fit, j) or slow):
+            fit.j = 0
+            return next_linearity_test(fit)
+        far |= goes_far(fit, j)
+    return try_linear_step(fit) if far else TRY_STEP
 
 
 cdef int next_linearity_test(Fit* fit) noexcept nogil:
@@ -25,8 +24,10 @@ cdef int next_linearity_test(Fit* fit) noexcept nogil:
     cdef Variable* v
     while fit.j < fit.n:
         v = fit.v + fit.j
-        if not v.tested and (fit.newton[fit.j] or v.slope and not is_fixed(v)):
-            v.tested = True
+        if not v.tested and v.slope:
+            v.tested, fit.span = True, 0
+            if is_fixed(v):
+                continue
             return ask_along(
                 fit, max(size_of(fit, fit.j) / 2, fit.o.precision * fit.magnitude / FINE / v.slope)
             )
@@ -52,17 +53,24 @@ cdef int judge_linearity(Fit* fit) noexcept nogil:
     simd_axpy(fit.trial_r, -h, fit.J + <Py_ssize_t>fit.j * fit.m, fit.m)
     cdef double departure = norm2(fit.trial_r, fit.m) / fabs(h * v.slope)
     v.linear = departure <= 10 * COARSE
-    if departure < 1:  # the column changes by its own size in about this distance
-        v.size = max(v.size, fabs(h) / (1 if v.linear else max(2 * departure, 1.0)))
+    # The column changes by its own norm over about |h| / (2 departure).
+    if departure < NEARLY_EXACT:
+        fit.span = fabs(h) / max(2 * departure, FINE)
+    elif departure < 1:
+        fit.span = fabs(h)
     if v.linear and wanted > FAR * fit.length:
         return ask_along(fit, wanted)
+    v.size = max(v.size, fabs(h) if v.linear else min(fit.span, wanted))
     fit.j += 1
     return next_linearity_test(fit)
 
 
 cdef int try_linear_step(Fit* fit) noexcept nogil:
-    """It is tried only if it promises a good part of what the whole step does."""
+    """It is tried only if it changes the model's size many times over, and promises a good part of
+    what the whole step does.
+    """
     cdef int j
+    cdef double before = 0, after = 0
     cdef Variable* v
     bound_step(fit, True)
     for j in range(fit.n):
@@ -70,7 +78,16 @@ cdef int try_linear_step(Fit* fit) noexcept nogil:
         if not v.linear:
             v.low = v.high = 0
     solve_newton(fit, fit.c, fit.u)
+    if norm2(fit.u, fit.n) > FIRST_RADIUS * sqrt(2 * fit.scale):  # large terms would cancel
+        solve_in_box(fit, fit.c, sqrt(FLAT), fit.u)
     summarize_step(fit, 0)
+    for j in range(fit.n):
+        v = fit.v + j
+        if v.linear:
+            before = max(before, fabs(v.column * fit.x[j]))
+            after = max(after, fabs(v.column * fit.x[j] + fit.u[j]))
+    if before / FAR_OFF < after < FAR_OFF * before:
+        return TRY_STEP
     if not (fit.step.predicted > max(POOR * fit.promise, fit.noise) and place_trial(fit, fit.u)):
         return TRY_STEP
     fit.kind = LINEAR_STEP

@@ -5,12 +5,13 @@
 # 2. If the Gauss-Newton step promises nothing, go to ending.pxi (`decide`).
 # 3. If it would move a variable by several times its size, go to linear.pxi.
 # 4. Find the step within the radius and the bounds (`try_step`).
-# 5. If the step does poorly, correct it for the curvature that it met (`correct_step`).
+# 5. If the step does poorly, correct it for the curvature that it met (refit.pxi, or
+#    `correct_step`).
 # 6. Accept or reject it, and set the radius (`judge_step`). If steps have shrunk to nothing, go to
 #    ending.pxi.
 #
 # Uses: base/vectors, base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/model,
-#       fit/differences, fit/trial, fit/linear, fit/ending
+#       fit/differences, fit/trial, fit/linear, fit/refit, fit/ending
 
 
 cdef void fit_start(
@@ -40,6 +41,8 @@ cdef int fit_advance(Fit* fit) noexcept nogil:
     while request < 0:
         if request == ARRIVE:
             request = arrive(fit)
+        elif request == JUDGE_STEP:
+            request = judge_step(fit)
         else:
             request = decide(fit) if request == DECIDE else try_step(fit)
     fit.request = request
@@ -50,7 +53,7 @@ cdef int first_cost(Fit* fit) noexcept nogil:
     memcpy(fit.r, fit.trial_r, fit.m * sizeof(double))
     if fit.trial_cost == INFINITY:
         return start_inside(fit, BAD_START)
-    fit.first_cost = fit.trial_cost
+    fit.first_cost = fit.crawl_cost = fit.trial_cost
     if fit.calls >= fit.o.max_calls - 2 * fit.n:  # the limit may end the fit before it has a J
         memset(fit.J, 0, <Py_ssize_t>fit.m * fit.n * sizeof(double))
     return take_jacobian(fit, arrive)
@@ -93,7 +96,6 @@ cdef int arrive(Fit* fit) noexcept nogil:
     exchange(&fit.J, &fit.Q)
     for j in range(fit.n):
         fit.v[j].model_error = fit.v[j].error
-    fit.was_linear = fit.kind == LINEAR_STEP
     build_model(fit)
     if fit.ending != UNDECIDED:
         return finish(fit, fit.ending)
@@ -115,9 +117,7 @@ cdef int decide(Fit* fit) noexcept nogil:
     fit.status = status_now(fit, is_at_noise(fit))
     if fit.status != UNDECIDED:
         return confirm(fit)
-    if fit.poor_steps >= CRAWL and not is_checked(fit):
-        return check_derivatives(fit, False)
-    return consider_linear_step(fit)
+    return crawl(fit) if fit.poor_steps >= CRAWL else consider_linear_step(fit)
 
 
 cdef int try_step(Fit* fit) noexcept nogil:
@@ -127,6 +127,10 @@ cdef int try_step(Fit* fit) noexcept nogil:
     else:
         solve_newton(fit, fit.c, fit.u)
     summarize_step(fit, solve_limited(fit))
+    cdef double change = largest_change(fit)
+    if change > MOST_CHANGE:
+        fit.radius, fit.sigma = max(GOOD * MOST_CHANGE / change, 0.1) * fit.step.norm, 0
+        return TRY_STEP
     if fit.o.cubic and not fit.sigma:
         fit.sigma = first_weight(3, fit.radius, &fit.step)
     fit.kind = MODEL_STEP
@@ -138,23 +142,44 @@ cdef int try_step(Fit* fit) noexcept nogil:
     return try_step(fit)
 
 
+cdef double largest_change(const Fit* fit) noexcept nogil:
+    """That the step makes in a variable that is known to be nonlinear, relative to its size.
+
+    A rate or a width that is thrown far, or past zero, seldom comes back.
+    """
+    cdef int j
+    cdef double most = 0, size
+    cdef const Variable* v
+    for j in range(fit.n):
+        v = fit.v + j
+        size = max(fabs(fit.x[j]), MOST_CHANGE * v.size)
+        if v.tested and not v.linear and size:
+            most = max(most, fabs(fit.u[j]) / (v.column * size))
+    return most if isfinite(fit.step.norm) and fit.radius > 1 / LONGEST else 0.0
+
+
 cdef int judge_step(Fit* fit) noexcept nogil:
     cdef int j
     cdef double actual = fit.cost - fit.trial_cost, predicted = fit.step.predicted
     cdef double ratio = decrease_ratio(actual, predicted, fit.step.slope)
+    fit.poor_steps += fit.kind == MODEL_STEP and ratio < GOOD
     if actual == -INFINITY and open_bounds(fit):
         return try_step(fit)
     if predicted <= fit.noise and not fit.rejections and fit.trial_cost <= fit.lowest + fit.noise:
         ratio = 1  # the cost cannot judge the step, so the model is believed
-    elif ratio < POOR and fit.kind == MODEL_STEP and correct_step(fit):
-        return ask_cost(fit, True, judge_step)
-    fit.poor_steps += ratio <= GOOD
+    elif ratio < GOOD and fit.kind == MODEL_STEP and (fit.step.multiplier or ratio < POOR):
+        if can_refit(fit):
+            return refit_linear(fit)
+        if correct_step(fit):
+            return ask_cost(fit, True, judge_step)
     if fit.sigma:
         fit.sigma = next_weight(3, fit.sigma, &fit.step, ratio)
     else:
         fit.radius = next_radius(fit.radius, &fit.step, ratio)
     for j in range(fit.n):
         fit.v[j].may_land = ratio > ACCEPTABLE and fit.v[j].face != 0
+    if fit.crawling and ratio < GOOD:
+        return stall(fit)
     if ratio > ACCEPTABLE:
         return accept(fit)
     fit.rejections += 1
@@ -186,7 +211,9 @@ cdef bint correct_step(Fit* fit) noexcept nogil:
     project(fit, missed, c)
     serial_axpy(c, 1, fit.c, fit.rank)
     solve_in_box(fit, c, max(sqrt(fit.step.multiplier), least_root(fit)), u)
-    if not model_decrease(fit, c, u) - outside > 2 * POOR * fit.step.predicted:
+    if not model_decrease(fit, c, u) - outside > max(
+        2 * POOR * fit.step.predicted, fit.cost - fit.trial_cost + POOR * fit.step.predicted
+    ):
         return False
     for j in range(n):
         c[j] = u[j] - fit.u[j]

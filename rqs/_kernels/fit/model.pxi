@@ -4,6 +4,7 @@
 # In variables u that give each column of J the norm 1, the model is ||R u + c||^2 / 2. R has `rank`
 # rows, and its columns are in the order of the variables, so it is a permuted triangle. Modified
 # Gram-Schmidt on [J r] is as stable as Householder's method (Björck, BIT 7, 1967), and leaves Q.
+# Where J is well conditioned, Cholesky's factorization of J'J gives R in a third of the time.
 #
 # Uses: base/vectors, base/simd, fit/rules, fit/losses, fit/state
 
@@ -19,6 +20,9 @@ cdef void build_model(Fit* fit) noexcept nogil:
     cdef Variable* v
     cdef double* q
     fit.scale = fit.cost
+    fit.by_cholesky = fit.o.loss == LINEAR and build_by_cholesky(fit)
+    if fit.by_cholesky:
+        return
     if fit.o.loss != LINEAR:
         fit.scale = weigh_residuals(
             fit.o.loss, fit.o.f_scale, fit.caution, fit.r, fit.rho, m, fit.weights, fit.weighted_r
@@ -41,6 +45,50 @@ cdef void build_model(Fit* fit) noexcept nogil:
     factorize_model(fit, fit.spare)
     memcpy(fit.work_r, model_residuals(fit), m * sizeof(double))
     project(fit, fit.work_r, fit.c)
+
+
+cdef bint build_by_cholesky(Fit* fit) noexcept nogil:
+    """False unless J has full rank beyond doubt, and R keeps half of its digits.
+
+    With a unit diagonal, the least eigenvalue of J'J is at least its determinant over e.
+    """
+    cdef int i, j, k, n = fit.n
+    cdef double* R = fit.R
+    cdef double* scales = fit.spare
+    cdef double* sizes = fit.spare + n
+    cdef double total, inverse, determinant = 1, errors = 0, terms = 2 * fit.cost
+    cdef Variable* v = fit.v
+    for j in range(n):
+        if is_fixed(v + j) or not safe_square(v[j].slope * v[j].slope):
+            return False
+        scales[j] = 1 / v[j].slope
+        errors += v[j].error * v[j].error
+    if not safe_square(fit.cost):
+        return False
+    cdef double least = max(sqrt(DBL_EPSILON), 3 * 16 * errors)  # see `factorize_model`
+    normal_equations(fit.J, fit.r, fit.m, n, R, fit.c, sizes)
+    for k in range(n):
+        total = 1
+        for i in range(k):
+            total -= R[i * n + k] * R[i * n + k]
+            R[k * n + i] = 0
+        determinant *= total
+        if not determinant > least:
+            return False
+        R[k * n + k] = sqrt(total)
+        inverse = 1 / R[k * n + k]
+        for j in range(k + 1, n):
+            total = R[k * n + j] * scales[k] * scales[j]
+            for i in range(k):
+                total -= R[i * n + k] * R[i * n + j]
+            R[k * n + j] = total * inverse
+        total = v[k].gradient = fit.c[k] * scales[k]
+        for i in range(k):
+            total -= R[i * n + k] * fit.c[i]
+        fit.c[k], v[k].column, v[k].order = total * inverse, v[k].slope, k
+        terms += fabs(fit.x[k]) * sizes[k]
+    fit.rank, fit.noise = n, 2 * fit.o.precision * (terms + fit.cost)  # as in `estimate_noise`
+    return True
 
 
 cdef void estimate_noise(Fit* fit) noexcept nogil:
@@ -102,9 +150,14 @@ cdef void factorize_model(Fit* fit, double* left) noexcept nogil:
 
 
 cdef void project(const Fit* fit, double* r, double* c) noexcept nogil:
-    """c = Q'r, and r loses that part."""
+    """c = Q'r. r may be overwritten."""
     cdef Py_ssize_t k, m = fit.m
     cdef const double* q
+    if fit.by_cholesky:
+        for k in range(fit.n):
+            c[k] = simd_dot(fit.J + k * m, r, m) / fit.v[k].column
+        solve_lower(fit.R, fit.n, fit.n, c)
+        return
     for k in range(fit.rank):
         q = fit.Q + fit.v[k].order * m
         c[k] = simd_dot(q, r, m)
@@ -113,12 +166,15 @@ cdef void project(const Fit* fit, double* r, double* c) noexcept nogil:
 
 cdef void back_substitute(const Fit* fit, const double* c, double* u) noexcept nogil:
     """Solves R u + c = 0 for the independent variables, given the others."""
-    cdef int j, k, n = fit.n
-    for k in range(fit.rank):
-        u[fit.v[k].order] = 0
+    cdef int j, k, place, n = fit.n
+    cdef double total
     for k in range(fit.rank - 1, -1, -1):
+        total = c[k]
+        for place in range(n - 1, k, -1):
+            j = fit.v[place].order
+            total += fit.R[k * n + j] * u[j]
         j = fit.v[k].order
-        u[j] = -(c[k] + serial_dot(fit.R + k * n, u, n)) / fit.R[k * n + j]
+        u[j] = total * (-1 / fit.R[k * n + j])  # the division need not wait for the sum
 
 
 cdef double model_decrease(const Fit* fit, const double* c, const double* u) noexcept nogil:

@@ -21,6 +21,7 @@ cdef enum:  # what a stage returns to go back to a step of the method in loop.px
     ARRIVE = -1
     DECIDE = -2
     TRY_STEP = -3
+    JUDGE_STEP = -4
 
 cdef enum:  # sources of the Jacobian
     FORWARD, CENTRAL, GIVEN
@@ -121,7 +122,9 @@ cdef struct Fit:
     double* newton
     double* u
     double* spare
+    double* basis  # orthonormal, of the linear variables' columns at the trial point
     int rank, kink_count
+    bint by_cholesky  # R is that of J'J, with no pivoting, and there is no Q
     double caution
     double scale  # the cost that tolerances are relative to
     double noise  # in the cost
@@ -133,16 +136,17 @@ cdef struct Fit:
     double radius, sigma, ratio
     int kind
     int rejections, poor_steps
-    bint was_linear, lands_singly
+    bint lands_singly
     double lowest, first_cost
     double checked_cost, kink_cost, probed_cost  # the cost when each was last done
-    bint sharpened, compared, stalled
+    bint sharpened, compared, stalled, crawling
     double residual_noise  # as the last check of the derivatives measured it
+    double crawl_cost, crawl_gain  # at the end of the last run of poor steps, and during it
     int ending  # the status, once the last step has been taken
 
     # Loops that span requests.
-    int j, side
-    double length, enough
+    int j, side, basis_size, wasted_refits
+    double length, span, enough
     bint measure_all
     StepSearch search
     LineProbe probe
@@ -169,6 +173,7 @@ cdef Py_ssize_t lay_out_fit(Fit* fit, const FitOptions* o, double* work) noexcep
     fit.kinks, fit.last_quotient = take(a, n * n), take(a, 2 * m)
     fit.weights, fit.weighted_r = take(a, robust), take(a, robust)
     fit.rho, fit.trial_rho = take(a, custom), take(a, custom)
+    fit.basis = take(a, m * n)
     return arena.used // sizeof(double)
 
 

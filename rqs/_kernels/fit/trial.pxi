@@ -97,17 +97,20 @@ cdef void set_metric(Fit* fit, double decay) noexcept nogil:
 
 
 cdef void restart_limit(Fit* fit) noexcept nogil:
+    """The first radius is the size of x. That depends on the origin, so it is kept between the
+    lengths that would change r by next to nothing and by several times its norm.
+    """
     cdef int j
-    fit.radius, fit.sigma, fit.last_promise, fit.rejections = 0, 0, INFINITY, 0
+    fit.sigma, fit.last_promise, fit.rejections = 0, INFINITY, 0
     set_metric(fit, 0)
-    fit.radius = FIRST_RADIUS * sqrt(2 * fit.scale)
-    if fit.o.x_scale:  # the size of x, unless a step of that size could do next to nothing
-        for j in range(fit.n):
-            fit.u[j] = fit.v[j].column * fit.x[j]
-        fit.radius = step_norm(fit, fit.u)
-        for j in range(fit.n):
-            fit.u[j] = fit.v[j].gradient
-        fit.radius = max(fit.radius, sqrt(FLAT) * step_norm(fit, fit.u))
+    for j in range(fit.n):
+        fit.u[j] = fit.v[j].gradient
+    cdef double shortest = sqrt(FLAT) * step_norm(fit, fit.u)
+    for j in range(fit.n):
+        fit.u[j] = fit.v[j].column * size_of(fit, j)
+    fit.radius = max(step_norm(fit, fit.u), shortest, 1 / LONGEST)
+    if not fit.o.x_scale:
+        fit.radius = min(fit.radius, FIRST_RADIUS * sqrt(2 * fit.scale))
 
 
 cdef int jacobian_is_ready(Fit* fit) noexcept nogil:

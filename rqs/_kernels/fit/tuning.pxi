@@ -13,11 +13,18 @@ cdef extern from *:
 
     /* The trust region of a small fit: everyday_fits.py, nist.py. */
     #define FIRST_RADIUS 10.0 /* times the norm of the residuals */
-    #define FAR 2.0 /* times its size: a step in a variable that calls for a test of linearity */
+    #define MOST_CHANGE 0.5 /* of its size, in one step, for a variable that is known nonlinear */
     #define TO_BOUND 0.9 /* the share of the way to a bound that a first step may go */
     #define TO_OPEN_BOUND 0.999 /* the same, where the model fails on the bound */
     #define MOST_CORRECTION 0.5 /* of a step: beyond it, a second-order term is no correction */
     #define CRAWL 20 /* steps short of GOOD, after which the derivatives are checked */
+
+    /* Variables in which r is linear: everyday_fits.py, nist.py. */
+    #define FAR 4.0 /* times its size: a step in a variable that calls for a test of linearity */
+    #define TEST_AFTER 5 /* steps short of GOOD that call for it too */
+    #define FAR_OFF 10.0 /* the error in the model's size that earns a step in them alone */
+    #define DISTINCT 0.1 /* the sine between columns below which only one of them is refitted */
+    #define MOST_REFITS 4 /* in a row that give no GOOD step */
 
     /* Differences: everyday_fits.py. */
     #define COARSE 1e-4 /* a relative error that a column may have without being measured */
@@ -31,6 +38,7 @@ cdef extern from *:
     #define BRISK 0.01 /* a step that lowers the cost by this share is far from the last */
     """
     const double ACCEPTABLE, POOR, GOOD, NEARLY_EXACT, MOST_GROWTH, LEAST_SHARE, FIRST_SHARE
-    const double FIRST_RADIUS, FAR, TO_BOUND, TO_OPEN_BOUND, MOST_CORRECTION
-    const int CRAWL
+    const double FIRST_RADIUS, MOST_CHANGE, TO_BOUND, TO_OPEN_BOUND, MOST_CORRECTION
+    const int CRAWL, TEST_AFTER, MOST_REFITS
+    const double FAR, FAR_OFF, DISTINCT
     const double COARSE, FINE, FLAT, NOISIEST, BRISK

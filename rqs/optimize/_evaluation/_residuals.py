@@ -67,6 +67,7 @@ class Residuals:
         self._mask: Mask | None = None  # those that are left out
         self._last: TrialPoint | None = None  # the last point that was differentiated
         self._first_jacobian: Any = None
+        self._pattern: Any = None  # of the last sparse Jacobian, for the next to share
         self.precision = EPS
         self.nfev = self.njev = 0
         self.gives_spmatrix = False
@@ -168,7 +169,8 @@ class Residuals:
             return np.ascontiguousarray(J) if type(J) is np.ndarray else J
         given = self._call(self._jac, x)
         self.gives_spmatrix = isinstance(given, sp.spmatrix)
-        J = _arrays.matrix("the Jacobian", given)
+        J = _arrays.matrix("the Jacobian", given, self._pattern)
+        self._pattern = (J.indices, J.indptr) if type(J) is sp.csr_array else None
         if tuple(J.shape) != (len(r), len(x)):
             raise ValueError(
                 f"the Jacobian has shape {J.shape}, but there are {len(r)} residuals and "
