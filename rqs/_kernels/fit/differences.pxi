@@ -140,9 +140,14 @@ cdef int next_column(Fit* fit) noexcept nogil:
     return next_doubt(fit)
 
 
+cdef inline double usable_slope(const Fit* fit, double slope) noexcept nogil:
+    """inf if a node changed r by far more than the model's whole size: it met a penalty."""
+    return INFINITY if slope * fit.length > FAR_OFF * fit.magnitude > 0 else slope
+
+
 cdef int store_column(Fit* fit) noexcept nogil:
     cdef Variable* v = fit.v + fit.j
-    v.slope, v.step = form_quotient(fit, column_of(fit)), fit.length
+    v.slope, v.step = usable_slope(fit, form_quotient(fit, column_of(fit))), fit.length
     if not isfinite(v.slope):
         fit.search.rungs = 0
         return ask_quotient(fit, v.step, -fit.side, store_other_side)
@@ -153,7 +158,7 @@ cdef int store_column(Fit* fit) noexcept nogil:
 cdef int store_other_side(Fit* fit) noexcept nogil:
     """The model was not finite at a node. Both sides are tried in turn, with shorter steps."""
     cdef Variable* v = fit.v + fit.j
-    v.slope, v.step = form_quotient(fit, column_of(fit)), fit.length
+    v.slope, v.step = usable_slope(fit, form_quotient(fit, column_of(fit))), fit.length
     fit.search.rungs += 1
     if not isfinite(v.slope) and fit.search.rungs < 4:
         return ask_quotient(fit, v.step / RUNG, -fit.side, store_other_side)
@@ -169,7 +174,9 @@ cdef int next_doubt(Fit* fit) noexcept nogil:
     cdef Variable* v
     while fit.j < fit.n:
         v = fit.v + fit.j
-        if is_fixed(v) or not isfinite(v.slope):
+        if fit.straddles:
+            v.error = min(v.error, FINE)
+        if is_fixed(v) or fit.straddles or not isfinite(v.slope):
             fit.j += 1
             continue
         signal = signal_of(fit, v)

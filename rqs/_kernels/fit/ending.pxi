@@ -4,8 +4,8 @@
 # If instead the steps shrink to nothing, the model is wrong, and the causes are tried in turn: the
 # derivatives are inaccurate; or they jump at a kink; or J'J lacks the curvature that holds x here.
 #
-# Uses: base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/model, fit/differences,
-#       fit/trial
+# Uses: base/vectors, base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/model,
+#       fit/differences, fit/trial
 
 cdef int status_now(const Fit* fit, bint exhausted) noexcept nogil:
     cdef int j
@@ -18,7 +18,23 @@ cdef int status_now(const Fit* fit, bint exhausted) noexcept nogil:
         e.short &= is_short(fit.newton[j] / v.column, fit.x[j], v.start, fit.o.tol.xtol)
     if fit.o.tol.cosines and e.gradient:
         e.gradient /= sqrt(2 * fit.scale)
+    cdef int status = fit_status(&fit.o.tol, &e)
+    if status == UNDECIDED or fit.o.loss != LINEAR:
+        return status
+    e.cost = variable_cost(fit)
     return fit_status(&fit.o.tol, &e)
+
+
+cdef double variable_cost(const Fit* fit) noexcept nogil:
+    """That of the residuals that depend on x. A huge constant one would hide the rest from ftol."""
+    cdef Py_ssize_t i, j, m = fit.m
+    cdef double total = 0
+    for i in range(m):
+        for j in range(fit.n):
+            if fit.J[j * m + i]:
+                total += fit.r[i] * fit.r[i]
+                break
+    return total / 2
 
 
 cdef int active_bound(const Fit* fit, int j) noexcept nogil:
@@ -64,7 +80,7 @@ cdef int confirm(Fit* fit) noexcept nogil:
     if fit.status == STUCK or has_vanished(fit):
         return take_last_step(fit)
     if fit.kink_count and not is_recent(fit, fit.kink_cost):  # it may have turned or ended since
-        fit.kink_count = 0
+        fit.kink_count = fit.kink_trials = 0
         restart_limit(fit)
         return DECIDE
     if fit.scheme != GIVEN and not is_sharp(fit):
@@ -73,7 +89,10 @@ cdef int confirm(Fit* fit) noexcept nogil:
                 return check_derivatives(fit, True)
     if is_recent(fit, fit.probed_cost):
         return take_last_step(fit)
-    fit.j, fit.side = 0, 1
+    fit.j, fit.side, fit.full_rank = 0, 1, fit.rank
+    for k in range(fit.full_rank - 1, -1, -1):  # the model sees next to nothing along these
+        if fit.R[k * fit.n + fit.v[k].order] < COARSE:
+            fit.rank = k
     return next_probe(fit)
 
 
@@ -182,35 +201,69 @@ cdef int next_probe(Fit* fit) noexcept nogil:
                 fit.probe = line_probe(change, longest, fit.scale)
                 return ask_probe(fit)
         fit.j, fit.side = fit.j + (fit.side < 0), -fit.side
-    fit.probed_cost = fit.cost
+    fit.probed_cost, fit.rank = fit.cost, fit.full_rank
     return take_last_step(fit)
+
+
+cdef inline void move_probe(Fit* fit, int j, double change) noexcept nogil:
+    cdef double x = fit.x[j]
+    change = max(change, TO_OPEN_BOUND * (fit.v[j].lower - x))
+    fit.trial_x[j] = x + min(change, TO_OPEN_BOUND * (fit.v[j].upper - x))
 
 
 cdef int ask_probe(Fit* fit) noexcept nogil:
     cdef int j
-    cdef double x
     for j in range(fit.n):
-        x = fit.x[j]
-        fit.trial_x[j] = x + min(
-            max(fit.probe.length * fit.u[j], TO_OPEN_BOUND * (fit.v[j].lower - x)),
-            TO_OPEN_BOUND * (fit.v[j].upper - x),
-        )
+        move_probe(fit, j, fit.probe.length * fit.u[j])
+    fit.corrections, fit.least_rise = 0, INFINITY
     return ask_cost(fit, False, judge_probe)
+
+
+cdef bint correct_probe(Fit* fit) noexcept nogil:
+    """A null vector is only the tangent of a curve, as when two equal peaks must narrow to part.
+
+    The independent variables follow by the chord method, while that would undo most of the rise.
+    """
+    cdef Py_ssize_t i, j
+    cdef double rise = fit.trial_cost - fit.cost
+    cdef double* c = fit.nearby
+    cdef double* u = fit.spare + 2 * fit.n
+    if not rise < fit.least_rise:
+        return False
+    fit.least_rise = rise
+    if fit.j < fit.rank or fit.corrections == MOST_REFITS or rise <= FLAT * fit.scale:
+        return False
+    for i in range(fit.m):
+        fit.work_r[i] = (fit.trial_r[i] - fit.r[i]) * (1 if fit.o.loss == LINEAR else fit.weights[i])
+    project(fit, fit.work_r, c)
+    if not serial_dot(c, c, fit.rank) / 2 > POOR * rise:
+        return False
+    memset(u, 0, fit.n * sizeof(double))
+    back_substitute(fit, c, u)
+    for j in range(fit.n):
+        move_probe(fit, j, fit.trial_x[j] - fit.x[j] + u[j] / fit.v[j].column)
+    fit.corrections += 1
+    return True
 
 
 cdef int judge_probe(Fit* fit) noexcept nogil:
     cdef int j, outcome
     cdef double moved = 0
+    if correct_probe(fit):
+        return ask_cost(fit, False, judge_probe)
     for j in range(fit.n):  # far along a null vector, large terms cancel
         moved += fit.v[j].column * fabs(fit.trial_x[j] - fit.x[j]) if fit.v[j].slope else 0.0
     outcome = continue_probe(
-        &fit.probe, fit.trial_cost - fit.cost, fit.scale,
+        &fit.probe, fit.least_rise, fit.scale,
         max(fit.noise, measured_noise(fit)) + fit.o.precision * moved * sqrt(2 * fit.scale),
     )
     if outcome == PROBE_AGAIN:
         return ask_probe(fit)
     if outcome == PROBE_LOWER:
-        fit.kind, fit.kink_count, fit.stalled = PROBE_STEP, 0, False
+        fit.kind, fit.kink_count, fit.kink_trials, fit.stalled = PROBE_STEP, 0, 0, False
+        fit.straddles = False
+        if fit.scheme == GIVEN:  # a column may have been forgotten
+            fit.poor_steps = CRAWL
         return accept(fit)
     fit.j, fit.side = fit.j + (fit.side < 0), -fit.side
     return next_probe(fit)
@@ -270,16 +323,18 @@ cdef int stall(Fit* fit) noexcept nogil:
     if is_flat(fit):
         return end_stalled(fit)
     if fit.kink_count and not is_recent(fit, fit.kink_cost):
-        fit.kink_count = 0
+        fit.kink_count = fit.kink_trials = 0
         restart_limit(fit)
         return DECIDE
-    return look_beyond_kink(fit) if fit.kink_count < fit.n else finish(fit, STUCK)
+    if fit.scheme != GIVEN and not fit.straddles:
+        return straddle_kinks(fit)
+    return look_beyond_kink(fit) if fit.kink_trials < 2 * fit.n else finish(fit, STUCK)
 
 
 cdef int check_derivatives(Fit* fit, bint sharpen) noexcept nogil:
     """Searches for every difference step; to `sharpen` them, with central differences."""
     cdef int j, k
-    fit.checked_cost, fit.sharpened, fit.poor_steps = fit.cost, sharpen, 0
+    fit.checked_cost, fit.sharpened, fit.poor_steps, fit.straddles = fit.cost, sharpen, 0, False
     fit.measure_all, fit.compared = True, fit.scheme == GIVEN
     for k in range(fit.n):  # errors must be small beside the distance between the columns
         j = fit.v[k].order
@@ -325,6 +380,20 @@ cdef int compare_derivatives(Fit* fit) noexcept nogil:
     return TRY_STEP if fit.rejections else DECIDE
 
 
+cdef int straddle_kinks(Fit* fit) noexcept nogil:
+    """Central differences that reach far beyond a kink give the mean of the slopes on its sides,
+    which is right along it. Shorter ones mix the two sides, and differently in each column.
+    """
+    cdef int j
+    cdef Variable* v
+    for j in range(fit.n):
+        v = fit.v + j
+        v.chosen_step = max(v.step, COARSE * min(size_of(fit, j), sqrt(2 * fit.scale) / v.slope))
+    fit.straddles = True
+    stay(fit)
+    return take_jacobian(fit, jacobian_is_ready)
+
+
 cdef int look_beyond_kink(Fit* fit) noexcept nogil:
     """Takes the Jacobian along the step that failed, far enough on for differences to be valid."""
     cdef int j
@@ -345,7 +414,7 @@ cdef int look_beyond_kink(Fit* fit) noexcept nogil:
 
 
 cdef int jacobian_beyond_kink(Fit* fit) noexcept nogil:
-    if fit.trial_cost == INFINITY:
+    if jumps(fit):
         return finish(fit, STUCK)
     return take_jacobian(fit, follow_kink)
 
@@ -356,7 +425,7 @@ cdef int follow_kink(Fit* fit) noexcept nogil:
     them conjugate to this step where the cost is smooth.
     """
     cdef Py_ssize_t i, j, m = fit.m, n = fit.n
-    cdef double* normal = fit.kinks + fit.kink_count * n
+    cdef double* normal = fit.nearby
     cdef double slope = 0
     for i in range(m):
         fit.work_r[i] = fit.r[i] if fit.o.loss == LINEAR else fit.weights[i] * fit.weighted_r[i]
@@ -367,11 +436,27 @@ cdef int follow_kink(Fit* fit) noexcept nogil:
     restore_model(fit)
     if not 0 < slope < INFINITY:
         return finish(fit, STUCK)
-    slope = norm2(normal, n)
-    for j in range(n):
-        normal[j] *= fit.v[j].column / slope
     if not fit.kink_count:
         fit.kink_cost = fit.cost
-    fit.kink_count += 1
+    fit.kink_trials += 1
+    add_kink(fit, normal)
     restart_limit(fit)
     return DECIDE
+
+
+cdef void add_kink(Fit* fit, double* normal) noexcept nogil:
+    """A normal close to the last is a better measurement of the same kink, and replaces it. As two
+    they would block the way along it.
+    """
+    cdef int j, n = fit.n
+    cdef double* last = fit.kinks + (fit.kink_count - 1) * n
+    cdef double along = 0, square = 0
+    serial_scale(normal, 1 / norm2(normal, n), normal, n)
+    for j in range(n if fit.kink_count else 0):
+        along += normal[j] * last[j] / fit.v[j].column
+        square += (last[j] / fit.v[j].column) * (last[j] / fit.v[j].column)
+    if fit.kink_count < n and along * along <= (1 - DISTINCT * DISTINCT) * square:
+        last += n
+        fit.kink_count += 1
+    for j in range(n):
+        last[j] = normal[j] * fit.v[j].column

@@ -5,34 +5,44 @@
 # Uses: base/simd, fit/tuning, fit/state, fit/model, fit/trial
 
 cdef inline bint goes_far(const Fit* fit, int j) noexcept nogil:
-    return fabs(fit.newton[j]) > FAR * fit.v[j].column * size_of(fit, j)
+    """Whether the Gauss-Newton step multiplies the variable, or all but cancels both it and r."""
+    cdef double term = fit.v[j].column * fit.x[j], u = fit.newton[j]
+    cdef double left = 1 / (FAR_OFF * FAR_OFF)
+    if fabs(u) > FAR * fit.v[j].column * size_of(fit, j):
+        return True
+    return fabs(term + u) < left * fabs(term) and fit.promise > (1 - left) * fit.scale
+
+
+cdef inline bint is_untested(const Variable* v) noexcept nogil:
+    return v.slope and not v.tested and not is_fixed(v)
 
 
 cdef int consider_linear_step(Fit* fit) noexcept nogil:
     cdef int j
     cdef bint far = False, slow = fit.poor_steps >= TEST_AFTER
     for j in range(fit.n):
-        if not fit.v[j].tested and fit.v[j].slope and (goes_far(fit, j) or slow):
-            fit.j = 0
+        if is_untested(fit.v + j) and (goes_far(fit, j) or slow):
+            fit.j, fit.tests_all = 0, True
             return next_linearity_test(fit)
         far |= goes_far(fit, j)
     return try_linear_step(fit) if far else TRY_STEP
 
 
 cdef int next_linearity_test(Fit* fit) noexcept nogil:
-    """First over half the variable's size, or as far as it takes to rise above the rounding."""
-    cdef Variable* v
     while fit.j < fit.n:
-        v = fit.v + fit.j
-        if not v.tested and v.slope:
-            v.tested, fit.span = True, 0
-            if is_fixed(v):
-                continue
-            return ask_along(
-                fit, max(size_of(fit, fit.j) / 2, fit.o.precision * fit.magnitude / FINE / v.slope)
-            )
+        if is_untested(fit.v + fit.j):
+            return test_linearity(fit)
         fit.j += 1
     return try_linear_step(fit)
+
+
+cdef int test_linearity(Fit* fit) noexcept nogil:
+    """First over half the variable's size, or as far as it takes to rise above the rounding."""
+    cdef Variable* v = fit.v + fit.j
+    v.tested, fit.span = True, 0
+    return ask_along(
+        fit, max(size_of(fit, fit.j) / 2, fit.o.precision * fit.magnitude / FINE / v.slope)
+    )
 
 
 cdef int ask_along(Fit* fit, double length) noexcept nogil:
@@ -62,7 +72,7 @@ cdef int judge_linearity(Fit* fit) noexcept nogil:
         return ask_along(fit, wanted)
     v.size = max(v.size, fabs(h) if v.linear else min(fit.span, wanted))
     fit.j += 1
-    return next_linearity_test(fit)
+    return next_linearity_test(fit) if fit.tests_all else TRY_STEP
 
 
 cdef int try_linear_step(Fit* fit) noexcept nogil:

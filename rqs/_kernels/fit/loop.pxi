@@ -4,7 +4,8 @@
 # 1. Take the Jacobian and build the model (`arrive`).
 # 2. If the Gauss-Newton step promises nothing, go to ending.pxi (`decide`).
 # 3. If it would move a variable by several times its size, go to linear.pxi.
-# 4. Find the step within the radius and the bounds (`try_step`).
+# 4. Find the step within the radius and the bounds (`try_step`). Shorten it if it moves a nonlinear
+#    variable too far; one that it takes past zero is tested for that.
 # 5. If the step does poorly, correct it for the curvature that it met (refit.pxi, or
 #    `correct_step`).
 # 6. Accept or reject it, and set the radius (`judge_step`). If steps have shrunk to nothing, go to
@@ -80,6 +81,7 @@ cdef int arrive(Fit* fit) noexcept nogil:
     """The Jacobian at the trial point is ready."""
     cdef int j
     cdef double scale = fit.scale
+    cdef bint fading = False
     if not has_finite_jacobian(fit):
         if fit.cost == INFINITY:
             return start_inside(fit, BAD_FIRST_JACOBIAN)
@@ -95,8 +97,12 @@ cdef int arrive(Fit* fit) noexcept nogil:
     move_to_trial(fit)
     exchange(&fit.J, &fit.Q)
     for j in range(fit.n):
-        fit.v[j].model_error = fit.v[j].error
+        fit.v[j].model_error, fit.nearby[j] = fit.v[j].error, fit.v[j].column
     build_model(fit)
+    for j in range(fit.n):  # a column that fades on the way to a bound would vanish on it
+        fading |= 0 < fit.v[j].slope and fit.v[j].column < POOR * fit.nearby[j]
+    for j in range(fit.n):
+        fit.v[j].may_land &= not fading
     if fit.ending != UNDECIDED:
         return finish(fit, fit.ending)
     fit.rejections = 0
@@ -127,6 +133,11 @@ cdef int try_step(Fit* fit) noexcept nogil:
     else:
         solve_newton(fit, fit.c, fit.u)
     summarize_step(fit, solve_limited(fit))
+    cdef int j
+    for j in range(fit.n):
+        if is_untested(fit.v + j) and fit.x[j] * (fit.v[j].column * fit.x[j] + fit.u[j]) < 0:
+            fit.j, fit.tests_all = j, False
+            return test_linearity(fit)
     cdef double change = largest_change(fit)
     if change > MOST_CHANGE:
         fit.radius, fit.sigma = max(GOOD * MOST_CHANGE / change, 0.1) * fit.step.norm, 0
@@ -145,14 +156,15 @@ cdef int try_step(Fit* fit) noexcept nogil:
 cdef double largest_change(const Fit* fit) noexcept nogil:
     """That the step makes in a variable that is known to be nonlinear, relative to its size.
 
-    A rate or a width that is thrown far, or past zero, seldom comes back.
+    A rate or a width that is thrown far, or past zero, seldom comes back. A variable may cross zero
+    in small steps, but not if its column grows on the way there, as at a pole.
     """
     cdef int j
     cdef double most = 0, size
     cdef const Variable* v
     for j in range(fit.n):
         v = fit.v + j
-        size = max(fabs(fit.x[j]), MOST_CHANGE * v.size)
+        size = max(fabs(fit.x[j]), MOST_CHANGE * v.size * min(v.first_column / v.column, 1.0))
         if v.tested and not v.linear and size:
             most = max(most, fabs(fit.u[j]) / (v.column * size))
     return most if isfinite(fit.step.norm) and fit.radius > 1 / LONGEST else 0.0

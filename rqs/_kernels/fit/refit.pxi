@@ -9,7 +9,9 @@
 
 cdef bint can_refit(const Fit* fit) noexcept nogil:
     cdef int j, count = 0
-    if fit.o.loss != LINEAR or fit.trial_cost == INFINITY or fit.wasted_refits >= MOST_REFITS:
+    if fit.o.loss != LINEAR or fit.wasted_refits >= MOST_REFITS:
+        return False
+    if jumps(fit):
         return False
     for j in range(fit.n):
         count += is_refitted(fit, j)
@@ -78,7 +80,7 @@ cdef int try_refitted(Fit* fit) noexcept nogil:
         if is_refitted(fit, j) and not fit.v[j].lower < fit.nearby[j] < fit.v[j].upper:
             return JUDGE_STEP
     memcpy(fit.trial_x, fit.nearby, n * sizeof(double))
-    return ask_cost(fit, True, trial_is_ready)
+    return ask_cost(fit, False, trial_is_ready)
 
 
 cdef int trial_is_ready(Fit* fit) noexcept nogil:

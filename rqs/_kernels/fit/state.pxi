@@ -57,6 +57,7 @@ cdef struct Variable:
     # The model's variables are scaled, u = column * s.
     double column  # the norm of its column, weighted by the loss; 1 if that is zero
     double gradient  # in u
+    double first_column  # `column` when the radius was last set afresh
     double history  # the largest recent `column`
     double metric  # a step's length is the norm of metric * u
     double low, high  # the bounds on u
@@ -123,7 +124,7 @@ cdef struct Fit:
     double* u
     double* spare
     double* basis  # orthonormal, of the linear variables' columns at the trial point
-    int rank, kink_count
+    int rank, full_rank, kink_count, kink_trials
     bint by_cholesky  # R is that of J'J, with no pivoting, and there is no Q
     double caution
     double scale  # the cost that tolerances are relative to
@@ -139,15 +140,15 @@ cdef struct Fit:
     bint lands_singly
     double lowest, first_cost
     double checked_cost, kink_cost, probed_cost  # the cost when each was last done
-    bint sharpened, compared, stalled, crawling
+    bint sharpened, compared, stalled, crawling, straddles
     double residual_noise  # as the last check of the derivatives measured it
     double crawl_cost, crawl_gain  # at the end of the last run of poor steps, and during it
     int ending  # the status, once the last step has been taken
 
     # Loops that span requests.
-    int j, side, basis_size, wasted_refits
-    double length, span, enough
-    bint measure_all
+    int j, side, corrections, basis_size, wasted_refits
+    double length, span, least_rise, enough
+    bint measure_all, tests_all
     StepSearch search
     LineProbe probe
 

@@ -104,7 +104,7 @@ cdef void restart_limit(Fit* fit) noexcept nogil:
     fit.sigma, fit.last_promise, fit.rejections = 0, INFINITY, 0
     set_metric(fit, 0)
     for j in range(fit.n):
-        fit.u[j] = fit.v[j].gradient
+        fit.u[j], fit.v[j].first_column = fit.v[j].gradient, fit.v[j].column
     cdef double shortest = sqrt(FLAT) * step_norm(fit, fit.u)
     for j in range(fit.n):
         fit.u[j] = fit.v[j].column * size_of(fit, j)
@@ -157,3 +157,10 @@ cdef bint has_finite_jacobian(const Fit* fit) noexcept nogil:
         if not isfinite(fit.v[j].slope):
             return False
     return True
+
+
+cdef bint jumps(const Fit* fit) noexcept nogil:
+    """Whether r rose by far more than the step `u` does to first order, which no curvature does."""
+    return not sqrt(2 * fabs(fit.trial_cost)) < (
+        sqrt(2 * fabs(fit.cost)) + FAR_OFF * norm2(fit.u, fit.n)
+    )

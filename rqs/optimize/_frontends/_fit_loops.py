@@ -57,6 +57,7 @@ def run_fit(
     if not math.isfinite(start.f):
         raise ValueError("Residuals are not finite in the initial point.")
     dense = not settings.sparse if J is None else isinstance(J, np.ndarray)
+    del J  # which may be large
     if not len(x0) or (dense and region.A is None and len(x0) <= _fit.MOST_VARIABLES):
         assert isinstance(start, ResidualPoint)
         return _compiled_fit(residuals, region, start, settings, report)
