@@ -388,7 +388,7 @@ cdef int straddle_kinks(Fit* fit) noexcept nogil:
     cdef Variable* v
     for j in range(fit.n):
         v = fit.v + j
-        v.chosen_step = max(v.step, COARSE * min(size_of(fit, j), sqrt(2 * fit.scale) / v.slope))
+        v.chosen_step = COARSE * min(size_of(fit, j), sqrt(2 * fit.scale) / v.slope)
     fit.straddles = True
     stay(fit)
     return take_jacobian(fit, jacobian_is_ready)

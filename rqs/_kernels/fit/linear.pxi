@@ -53,7 +53,9 @@ cdef int ask_along(Fit* fit, double length) noexcept nogil:
     memcpy(fit.trial_x, fit.x, fit.n * sizeof(double))
     fit.trial_x[j] += up if up > down or (up == down and fit.newton[j] >= 0) else -down
     fit.length = length
-    return ask_cost(fit, False, judge_linearity)
+    cdef int request = ask_cost(fit, True, judge_linearity)
+    fit.exploring = True
+    return request
 
 
 cdef int judge_linearity(Fit* fit) noexcept nogil:

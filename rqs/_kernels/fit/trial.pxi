@@ -162,5 +162,5 @@ cdef bint has_finite_jacobian(const Fit* fit) noexcept nogil:
 cdef bint jumps(const Fit* fit) noexcept nogil:
     """Whether r rose by far more than the step `u` does to first order, which no curvature does."""
     return not sqrt(2 * fabs(fit.trial_cost)) < (
-        sqrt(2 * fabs(fit.cost)) + FAR_OFF * norm2(fit.u, fit.n)
+        2 * sqrt(2 * fabs(fit.cost)) + FAR_OFF * norm2(fit.u, fit.n)
     )
