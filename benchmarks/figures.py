@@ -5,6 +5,7 @@
 `steps` is meant for one thread: set OMP_NUM_THREADS=1.
 """
 
+import contextlib
 import statistics
 import sys
 import timeit
@@ -115,8 +116,14 @@ def one_factorization(problem: Problem, multiplier: float) -> float:
 
     if A is None:
         return fastest(lambda: factors()(c))
-    other = schur if A.shape[0] <= 50 else lambda: factors(1e6)(c)
-    return min(fastest(regularised), fastest(other))
+    seconds = fastest(regularised)
+    # Cholesky's method fails if only A makes K definite, and a full row would make A'A dense.
+    with contextlib.suppress(cholmod.CholmodNotPositiveDefiniteError):
+        if A.shape[0] <= 50:
+            seconds = min(seconds, fastest(schur))
+        elif np.diff(A.indptr).max() <= 1000:
+            seconds = min(seconds, fastest(lambda: factors(1e6)(c)))
+    return seconds
 
 
 def workloads(scale: float = 1.0) -> None:
