@@ -15,8 +15,9 @@ from .._core import Matrix, Shifted
 from .._input import Options
 from .._linear import Costs, Factorizer, Structure
 from .._runtime import Vector, Work
+from .._runtime._blas import BlasLimit
 from ._formulation import Block, ConstraintRows, Formulation
-from ._tuning import DENSE_ROW, MAX_MERGED, MIN_SHARING, TILE_FLOP
+from ._tuning import DENSE_ROW, MAX_MERGED, MIN_SHARING, THREADED_ORDER, TILE_FLOP
 
 
 def _has_shared(degree: Vector) -> bool:
@@ -85,7 +86,9 @@ class BlockCholesky:
             self._values = values
         self._weight = math.ldexp(1.0, min(-math.frexp(scale)[1], 1000))
         S = Shifted(self._S, self._identity, None, diagonal[self._kept], 0.0, self._weight)
-        definite = self.factorizer.factorize(S, work) == 0
+        # The kernels' threads are still spinning, and would hold up those of the BLAS.
+        with BlasLimit(1 if self._has_blocks and S.size < THREADED_ORDER else 0):
+            definite = self.factorizer.factorize(S, work) == 0
         entries = int(self.factorizer.structure.entries) + self._elimination.blocks.entries
         work.chose(self.factorizer.name, entries)
         return definite

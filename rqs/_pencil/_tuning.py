@@ -46,6 +46,7 @@ RANK_ONE_STEPS, RANK_ONE_GAIN = 12, 4.0  # the most steps, and the factor that e
 MIN_SHARING = 8
 MAX_MERGED = 16  # unknowns in a block whose columns differ, which is then stored with its zeros
 DENSE_ROW = 10  # times sqrt(n): the degree from which an unknown is kept, as AMD puts it last
+THREADED_ORDER = 1500  # of a Schur complement, from which the BLAS may use threads for it
 TILE_FLOP = 0.15  # the cost of a multiplication in a dense tile
 
 # --- Least squares: `benchmarks/figures.py jacobians` ------------------------------------------

@@ -32,7 +32,9 @@ class SecondOrderCorrection:
         model, x, self._x, self._last = self._model, self._x, iterate.x, None
         if trial is None or not trial.accepted or trial.below_noise or iterate.quasi_newton:
             return
-        if not is_operator(model.matrix):  # with products, a second solve costs as much again
+        if is_operator(model.matrix):  # with products, a second solve costs as much again
+            return
+        if self._steps_left or not model.is_large:  # a large matrix is not kept just in case
             self._last = iterate.x - x, model.c, model.matrix
 
     def record(self, trial: TrialOutcome) -> None:

@@ -33,20 +33,19 @@ class GaussNewtonModel(QuadraticModel):
         self._kernel_hessian: KernelHessian | None = None
         self.equations = NormalEquations()
         self._levenberg_marquardt = LevenbergMarquardt(self.equations)
-        self._is_large = False  # whether J is for those two
 
     def move(self, H: Linearization, g: Vector) -> None:
         self.matrix, self.c, self.g = H.J, H.r, g
         self._stale, self._kernel_hessian = True, None
-        self._is_large = False
+        self.is_large = False
         if H.columns is None:
             return
         if type(H.J) is not np.ndarray and len(g) > SMALL:
             self.equations.load(H.J, H.columns)
-            self._is_large = self.equations.is_suitable and self.A is None
+            self.is_large = self.equations.is_suitable and self.A is None
         if self._adaptive:
             self._rescale(H.columns)
-        if self._is_large:
+        if self.is_large:
             self._levenberg_marquardt.move(
                 np.ones(len(g)) if self.metric.M is None else self.metric.M
             )
@@ -58,7 +57,7 @@ class GaussNewtonModel(QuadraticModel):
         """
         if self._columns is None:
             self._columns = np.where(columns > 0, columns, 1.0)
-        elif self._is_large:
+        elif self.is_large:
             self._columns = np.where(columns > 0, SCALE_MEMORY * self._columns, self._columns)
         self._columns = np.maximum(self._columns, columns)
         self.metric = StepNorm(self._columns * self._columns)
@@ -85,13 +84,13 @@ class GaussNewtonModel(QuadraticModel):
             return 0
         if is_operator(J):
             return 2 * n
-        if not self._is_large:
+        if not self.is_large:
             return int(2 * math.sqrt(n))  # as on a plane grid
         # The path of CG would meet the limit too, and miss the flat directions.
         return 0 if self._levenberg_marquardt.was_limited else self.equations.equivalent_products()
 
     def review_budget(self) -> None:
-        if self._is_large:
+        if self.is_large:
             self.equations.analyse()
 
     def most_decrease(self) -> float:
@@ -100,7 +99,7 @@ class GaussNewtonModel(QuadraticModel):
     def exact(
         self, limit: Limit, tol: float | None, most: int | None, free: Mask | None, c: Vector
     ) -> Step:
-        if self._is_large and self._levenberg_marquardt.is_adequate:
+        if self.is_large and self._levenberg_marquardt.is_adequate:
             g = self.g if c is self.c else self.equations.J.transposed_times(c)
             with np.errstate(all="ignore"):
                 if found := self._levenberg_marquardt.step(c, g, limit, free):
@@ -122,7 +121,7 @@ class GaussNewtonModel(QuadraticModel):
     def solve_again(
         self, step: Step, term: Vector, tol: float | None, most: int | None, free: Mask | None
     ) -> Vector | None:
-        if not self._is_large:
+        if not self.is_large:
             return super().solve_again(step, term, tol, most, free)
         change = self._levenberg_marquardt.response(term)
         return None if change is None else step.x + change
@@ -130,7 +129,7 @@ class GaussNewtonModel(QuadraticModel):
     def minimize_in_box(
         self, lo: Vector, hi: Vector, multiplier: float, guess: Vector
     ) -> Vector | None:
-        if not self._is_large:
+        if not self.is_large:
             return None
         self._levenberg_marquardt.forget_factors()
         damping = self.metric.times(np.full(len(lo), multiplier))

@@ -30,6 +30,7 @@ class QuadraticModel(abc.ABC):
     matrix: Any
     c: Vector
     g: Vector
+    is_large = False  # whether `matrix` is a Jacobian whose normal equations give the steps
 
     def __init__(self, metric: StepNorm, A: Any = None) -> None:
         self.metric, self.A = metric, A

@@ -30,7 +30,9 @@ def products_for_hessian(H: Any) -> int:
     n = H.shape[0]
     structure = Structure(kernel_matrix(H), Matrix(n, n), None, None)
     costs = Factorizer(structure, DEFAULTS).costs()
-    return int((USUAL_FACTORIZATIONS * costs.new_factors + costs.finish) / (H.nnz + _VECTOR_PASSES * n))
+    return int(
+        (USUAL_FACTORIZATIONS * costs.new_factors + costs.finish) / (H.nnz + _VECTOR_PASSES * n)
+    )
 
 
 class NormalEquations:
