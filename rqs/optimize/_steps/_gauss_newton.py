@@ -17,7 +17,7 @@ from ._model import QuadraticModel
 from ._norm import StepNorm
 from ._normal_equations import NormalEquations
 from ._truncated_cg import KernelHessian
-from ._tuning import SCALE_MEMORY, SMALL, TIGHTEST_TOL
+from ._tuning import DEAR_FACTORS, SCALE_MEMORY, SMALL, TIGHTEST_TOL
 
 
 class GaussNewtonModel(QuadraticModel):
@@ -86,12 +86,16 @@ class GaussNewtonModel(QuadraticModel):
             return 2 * n
         if not self.is_large:
             return int(2 * math.sqrt(n))  # as on a plane grid
-        # The path of CG would meet the limit too, and miss the flat directions.
+        # After a step that the limit bound, the path of CG would meet the limit too.
         return 0 if self._levenberg_marquardt.was_limited else self.equations.equivalent_products()
 
     def review_budget(self) -> None:
         if self.is_large:
             self.equations.analyse()
+
+    def accepts_cut_paths(self) -> bool:
+        """Such a path lacks the flat directions, so a fit on them can take many times the steps."""
+        return not self.is_large or self.budget() >= DEAR_FACTORS
 
     def most_decrease(self) -> float:
         return dot(self.c, self.c) / 2

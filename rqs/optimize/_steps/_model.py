@@ -84,6 +84,10 @@ class QuadraticModel(abc.ABC):
         """Truncated CG has fallen short, so a closer estimate of `budget` is worth its cost."""
         return
 
+    def accepts_cut_paths(self) -> bool:
+        """Whether a path of CG that ends on the limit will do, though it may miss half the gain."""
+        return True
+
     def most_decrease(self) -> float:
         """A bound on what any step can gain."""
         return math.inf

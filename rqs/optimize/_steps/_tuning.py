@@ -6,13 +6,14 @@ EXACT_STEPS_GROWTH = 4  # each time truncated CG falls short, so many times more
 USUAL_FACTORIZATIONS = 2  # in a warm solve by `Solver`
 ENTRY_COST, COLUMN_COST = 8, 250  # of J in the cheapest exact step, in entries read by a product
 TRUNCATED_SHARE = 0.5  # of the cost of J's factors, which a truncated step may take
+DEAR_FACTORS = 200  # a budget of products from which a fit takes paths that the limit has cut
 RETRIED_BUDGET = 4  # CG starts again if the analysis shows factors this many times dearer
 
 # ``benchmarks/large_fits.py``: the steps and factorizations of bundles and pose graphs.
 MOST_SCALING = 32  # a step that is longer than this many radii is solved for with a larger shift
 MOST_BACKTRACK = 8  # so is one whose failure has cut the radius by more than this factor at once
 FIRST_SHIFT = 1e-3  # of an upper bound on the multiplier; Moré's value
-SCALE_MEMORY = 0.5  # the factor by which the scale of a variable may fall in one step
+SCALE_MEMORY = 0.7  # the factor by which the scale of a variable may fall in one step
 GAIN_TOL = 1e-2  # the share of what is at stake that a step may miss
 LEAST_STAKE = 1e-4  # of the cost: a model that leaves less than this is seldom right about it
 MOST_UNRESOLVED = 3  # steps in a row that J'J cannot resolve, after which `Solver` takes over

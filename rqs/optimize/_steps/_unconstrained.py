@@ -120,7 +120,7 @@ class UnconstrainedSteps:
                 D, scaled, end, limit, tol, budget, ceiling
             )
             self.products += products
-            if done:
+            if done and (not cut or model.accepts_cut_paths()):
                 break
             model.review_budget()
             tried, budget = budget, model.budget()
