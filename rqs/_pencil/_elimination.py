@@ -48,7 +48,7 @@ class BlockCholesky:
     def __init__(
         self, panels: Panels, elimination: BlockElimination | None, options: Options
     ) -> None:
-        self._panels, self._has_blocks = panels, elimination is not None
+        self._panels, self.has_blocks = panels, elimination is not None
         none = np.full(len(panels.bounds) - 1, -1, np.intc)
         self._elimination = elimination or BlockElimination(panels, none)
         self._kept = np.flatnonzero(np.repeat(self._elimination.block < 0, np.diff(panels.bounds)))
@@ -74,7 +74,7 @@ class BlockCholesky:
 
     def factorize(self, values: Vector, diagonal: Vector, scale: float, work: Work) -> bool:
         """Whether K + diag(d) is definite, given H's or J's values and the size of its entries."""
-        if self._has_blocks or values is not self._values:
+        if self.has_blocks or values is not self._values:
             self._values = None
             work.lap()
             definite = self._elimination.eliminate(values, diagonal, self._S.values)
@@ -87,14 +87,14 @@ class BlockCholesky:
         self._weight = math.ldexp(1.0, min(-math.frexp(scale)[1], 1000))
         S = Shifted(self._S, self._identity, None, diagonal[self._kept], 0.0, self._weight)
         # The kernels' threads are still spinning, and would hold up those of the BLAS.
-        with BlasLimit(1 if self._has_blocks and S.size < THREADED_ORDER else 0):
+        with BlasLimit(1 if self.has_blocks and S.size < THREADED_ORDER else 0):
             definite = self.factorizer.factorize(S, work) == 0
         entries = int(self.factorizer.structure.entries) + self._elimination.blocks.entries
         work.chose(self.factorizer.name, entries)
         return definite
 
     def solve(self, b: Vector, work: Work) -> Vector:
-        if not self._has_blocks:
+        if not self.has_blocks:
             return self.factorizer.solve(b * self._weight, work)
         x = b.copy()
         self._elimination.forward(x)

@@ -17,7 +17,7 @@ from ._model import QuadraticModel
 from ._norm import StepNorm
 from ._normal_equations import NormalEquations
 from ._truncated_cg import KernelHessian
-from ._tuning import DEAR_FACTORS, SCALE_MEMORY, SMALL, TIGHTEST_TOL
+from ._tuning import DEAR_FACTORS, SMALL, TIGHTEST_TOL
 
 
 class GaussNewtonModel(QuadraticModel):
@@ -53,12 +53,12 @@ class GaussNewtonModel(QuadraticModel):
     def _rescale(self, columns: Vector) -> None:
         """Take the largest norms so far (Moré, 1978), or a variable whose effect fades runs away.
 
-        In a large fit some must, such as the distant points of a scene. So there they may decay.
+        Among many independent blocks some must, such as the distant points of a scene.
         """
         if self._columns is None:
             self._columns = np.where(columns > 0, columns, 1.0)
-        elif self.is_large:
-            self._columns = np.where(columns > 0, SCALE_MEMORY * self._columns, self._columns)
+        elif self.is_large and self.equations.has_blocks:
+            self._columns = np.where(columns > 0, columns, self._columns)
         self._columns = np.maximum(self._columns, columns)
         self.metric = StepNorm(self._columns * self._columns)
 

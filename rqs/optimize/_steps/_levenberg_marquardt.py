@@ -4,7 +4,7 @@ The minimiser solves (J'J + lambda M) s = -J'r for a multiplier lambda that is n
 (Moré, The Levenberg-Marquardt algorithm: implementation and theory, 1978). Each trial value costs
 a factorization, and the outer loop needs the length of s only roughly. So:
 
-1. Factorize at a shift that the last step predicts, 0 at first, and solve for s.
+1. Factorize at a shift that the last step predicts, and solve for s.
 2. If s is far too long, or has just failed badly, raise the shift and go to 1.
 3. If s is too long, scale it to the radius. A rejected step is thus shortened with no new factors.
    By convexity a fraction t of s gains at least t times the most that the radius allows.
@@ -25,6 +25,8 @@ from .._contracts import Limit
 from .._vectors import dot, norm
 from ._normal_equations import NormalEquations
 from ._tuning import (
+    BLOCK_SHIFT,
+    BLOCK_SHIFT_FALL,
     DIRECTIONS_PER_SHIFT,
     FIRST_SHIFT,
     GAIN_TOL,
@@ -112,6 +114,7 @@ class LevenbergMarquardt:
         self._shift, self._length, self._radius = 0.0, 0.0, 0.0  # those of the last step
         self._face: bytes | None = None  # the free set of the factors in hand
         self.was_limited = False  # whether the limit bound the last step
+        self._has_settled = False  # whether it hardly changed the cost
         self._unresolved = False  # whether rounding in J'J spoilt the last step
         self._unresolved_moves = 0  # such steps in a row that were accepted
 
@@ -146,6 +149,7 @@ class LevenbergMarquardt:
         self._unresolved = found is None and not limit.sigma
         found = found or self._refined(s, r, limit)
         self.was_limited = found is not None and (found.short or found.multiplier > 0)
+        self._has_settled = found is not None and found.decrease < LEAST_STAKE * dot(r, r) / 2
         return found
 
     def response(self, term: Vector) -> Vector | None:
@@ -156,14 +160,29 @@ class LevenbergMarquardt:
         return self._equations.solve(-g if self._free is None else -g * self._free)
 
     def _predicted_shift(self, limit: Limit) -> float:
-        """Over a wide spectrum the length of s goes about as 1/sqrt(shift), but never faster
-        than 1/shift. The first law serves for small changes, and the second for long strides.
+        """It starts at 0, unless the fit is made of many independent blocks.
+
+        Those share one ratio test, so an undamped step that ruins a few can pass for the gain in
+        the rest, and leave the fit in a poor local minimum. There the shift starts above 0 and
+        falls slowly, as in Marquardt's method, until the cost has settled.
         """
         if limit.sigma:
             return float(limit.sigma * np.float64(self._length) ** (limit.p - 2))
+        equations = self._equations
+        has_blocks, size = (
+            equations.analyse().has_blocks,
+            float(np.mean(equations.diagonal / self._M)),
+        )
+        if not self._length:
+            return BLOCK_SHIFT * size if has_blocks else 0.0
+        # Over a wide spectrum the length of s goes about as 1/sqrt(shift), and never faster than
+        # 1/shift. The first law serves for small changes, and the second for large ones.
         excess = self._length / limit.radius
-        shift = self._shift * excess * max(excess, 1 / 3)
-        return shift if shift and shift > self._equations.least_shift(self._M) else 0.0
+        factor = excess * max(excess, 1 / 3)
+        if has_blocks and not self._has_settled:
+            factor = max(factor, BLOCK_SHIFT_FALL)
+        shift = self._shift * factor
+        return shift if shift > equations.perturbation * size else 0.0
 
     def _short_enough(self, g: Vector, radius: float) -> Vector | None:
         """The solution with the factors in hand, or with those of a larger shift if it must be."""

@@ -44,7 +44,7 @@ class NormalEquations:
         self._pattern = Pattern(diagonal=False)
         self._cholesky: BlockCholesky | None = None
         self._generation = generation()
-        self._perturbation = _LEAST_PERTURBATION
+        self.perturbation = _LEAST_PERTURBATION
         self._factorized = False
 
     def load(self, J: Any, columns: Vector) -> None:
@@ -64,9 +64,10 @@ class NormalEquations:
         """A forked child cannot use those of its parent."""
         return self._factorized and self._generation == generation()
 
-    def least_shift(self, M: Vector) -> float:
-        """A multiple of M that is smaller than this is lost in rounding, in most rows."""
-        return self._perturbation * float(np.mean(self.diagonal / M))
+    @property
+    def has_blocks(self) -> bool:
+        """Whether an analysis has found independent blocks."""
+        return self._cholesky is not None and self._cholesky.has_blocks
 
     def equivalent_products(self) -> int:
         """How many steps of CG cost as much as new factors. Until `analyse`, the least possible."""
@@ -92,8 +93,8 @@ class NormalEquations:
             values = self._masked[1]
         scale = largest(self.diagonal + diagonal)
         empty = self.diagonal == 0 if free is None else (self.diagonal == 0) | ~free
-        while self._perturbation < _MOST_PERTURBATION and 0 < scale < np.inf:
-            added = diagonal + self._perturbation * self.diagonal
+        while self.perturbation < _MOST_PERTURBATION and 0 < scale < np.inf:
+            added = diagonal + self.perturbation * self.diagonal
             added[empty & (added == 0)] = scale
             try:
                 self._factorized = self.analyse().factorize(values, added, scale, self.work)
@@ -101,8 +102,8 @@ class NormalEquations:
                 break
             if self._factorized:
                 return
-            self._perturbation *= _GROWTH
-        self._perturbation = _LEAST_PERTURBATION
+            self.perturbation *= _GROWTH
+        self.perturbation = _LEAST_PERTURBATION
 
     def solve(self, b: Vector) -> Vector:
         """b must be zero in the variables that are not free."""

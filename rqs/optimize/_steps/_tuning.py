@@ -12,8 +12,10 @@ RETRIED_BUDGET = 4  # CG starts again if the analysis shows factors this many ti
 # ``benchmarks/large_fits.py``: the steps and factorizations of bundles and pose graphs.
 MOST_SCALING = 32  # a step that is longer than this many radii is solved for with a larger shift
 MOST_BACKTRACK = 8  # so is one whose failure has cut the radius by more than this factor at once
+# With independent blocks: the first shift over J'J's diagonal, and the least factor from one shift
+# to the next. Ceres has the same values. With faster falls, some scenes end in worse minima.
+BLOCK_SHIFT, BLOCK_SHIFT_FALL = 1e-4, 1 / 3
 FIRST_SHIFT = 1e-3  # of an upper bound on the multiplier; Moré's value
-SCALE_MEMORY = 0.7  # the factor by which the scale of a variable may fall in one step
 GAIN_TOL = 1e-2  # the share of what is at stake that a step may miss
 LEAST_STAKE = 1e-4  # of the cost: a model that leaves less than this is seldom right about it
 MOST_UNRESOLVED = 3  # steps in a row that J'J cannot resolve, after which `Solver` takes over
