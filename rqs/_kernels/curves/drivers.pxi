@@ -24,10 +24,10 @@ cdef void answer_task(void* job, Py_ssize_t lo, Py_ssize_t hi, Totals* out) noex
             tell_member(r.askers[k], r.jacobians + (k - r.for_values) * m * n)
 
 
-cdef Rows rows_of(array, Py_ssize_t length) except *:
+cdef CurveRows rows_of(array, Py_ssize_t length) except *:
     if array is None:
-        return Rows(NULL, 0)
-    return Rows(data_of(array), length if array.size > length else 0)
+        return CurveRows(NULL, 0)
+    return CurveRows(data_of(array), length if array.size > length else 0)
 
 
 cdef const void* bytes_of(array) except? NULL:
@@ -54,7 +54,7 @@ cdef object points_of(Member** askers, Py_ssize_t count, Py_ssize_t n):
 
 @cython.final
 cdef class CurveFits:
-    """Fits the members of a `Batch` with these `Settings`, and fills in their `Results`."""
+    """Fits the members of a `Batch` with these `CurveSettings`, and fills in their `Results`."""
 
     cdef Curves curves
     cdef Member* members
@@ -104,18 +104,9 @@ cdef class CurveFits:
 
     def run_single(self, model, x, precision_of):
         """Fit the first member. `precision_of` tells the rounding of the model's first value."""
-        cdef FitOptions* o = &self.curves.options
         self.allocate(1, model.jac is not None)
-        cdef Member* b = self.members
-        start_member(b, 0, row_of(b.curves.p0, 0))
-        if b.fit.request != FINISHED:
-            value = call_model(model.f, x, b.fit.point, o.n)
-            precision = precision_of(value)
-            if precision > o.precision:
-                o.precision = precision
-                start_member(b, 0, row_of(b.curves.p0, 0))
-            tell_values(b, model, value)
-        answer_alone(b, model, x)
+        start_member(self.members, 0, self.curves.p0.start)
+        self.answer_alone(model, x, precision_of)
 
     def adopt(self, model, x, popt, r, J, row_weights, double cost, status, nfev, njev):
         """Find the covariance at a solution of the first member. J is by columns."""
@@ -134,7 +125,30 @@ cdef class CurveFits:
             # The errors of differences are not known here, so those are taken again.
             fit.v[j].model_error = 0 if fit.scheme == GIVEN else 0.1
         conclude_member(b)
-        answer_alone(b, model, x)
+        self.answer_alone(model, x, None)
+
+    cdef int answer_alone(self, model, x, precision_of) except -1:
+        cdef Member* b = self.members
+        cdef FitOptions* o = &self.curves.options
+        f, jac = model.f, model.jac
+        while b.fit.request != FINISHED:
+            PyErr_CheckSignals()
+            try:
+                value = call_model(jac if b.fit.request == JACOBIAN else f, x, b.fit.point, o.n)
+            except Exception:
+                if not (b.phase == REFINING or fit_may_raise(&b.fit)):
+                    raise
+                value = np.full((o.n if b.fit.request == JACOBIAN else 1, o.m), NAN)
+                tell_member(b, data_of(value))
+                continue
+            if precision_of is not None:
+                o.precision, precision_of = max(o.precision, precision_of(value)), None
+            if b.fit.request == JACOBIAN:
+                value = model.columns(value, o.m, o.n)
+                tell_member(b, data_of(value))
+            else:
+                tell_values(b, model, value)
+        return 0
 
     def run_compiled(self, capsule, x, double seconds):
         """Fit members until all are finished or the time is up."""
@@ -212,25 +226,4 @@ cdef int tell_values(Member* b, model, value) except -1:
         value = model.values(value, b.curves.options.m)
         values = data_of(value)
     tell_member(b, values)
-    return 0
-
-
-cdef int answer_alone(Member* b, model, x) except -1:
-    cdef Py_ssize_t m = b.curves.options.m, n = b.curves.options.n
-    f = model.f
-    while b.fit.request != FINISHED:
-        PyErr_CheckSignals()
-        try:
-            value = call_model(model.jac if b.fit.request == JACOBIAN else f, x, b.fit.point, n)
-        except Exception:
-            if not (b.refining or fit_may_raise(&b.fit)):
-                raise
-            value = np.full(m * n if b.fit.request == JACOBIAN else m, NAN)
-            tell_member(b, data_of(value))
-            continue
-        if b.fit.request == JACOBIAN:
-            value = model.columns(value, m, n)
-            tell_member(b, data_of(value))
-        else:
-            tell_values(b, model, value)
     return 0

@@ -2,8 +2,8 @@
 # for the model's values or derivatives at a point, and is told them. So one code serves a single
 # fit, a NumPy model that is evaluated for many members at once, and a compiled model.
 #
-# Uses: base/simd, base/arena, fit/rules, fit/losses, fit/state, fit/differences, fit/trial,
-#       fit/loop, curves/covariance
+# Uses: base/simd, base/arena, fit/tuning, fit/rules, fit/losses, fit/state, fit/differences,
+#       fit/trial, fit/loop, curves/covariance, curves/known_columns
 
 # The relative error of the standard errors above which the Jacobian is refined. The estimate is a
 # bound, and mostly pessimistic.
@@ -11,10 +11,15 @@ cdef double COVARIANCE_TOLERANCE = 0.003
 # The relative error at which the refinement of a column ends: central differences reach about this.
 cdef double FINEST_COLUMN = 1e-11
 
-cdef enum:  # as in `Status`, in optimize/_curve_fit/_results.py
+cdef enum:  # as in `CurveStatus`, in optimize/_curve_fit/_results.py
     TOO_FEW_POINTS = -6
 
-cdef struct Rows:
+cdef enum:  # the phases of a member
+    FITTING
+    CHECKING  # the form that spared some differences
+    REFINING  # the Jacobian, for the covariance
+
+cdef struct CurveRows:
     # One row for each member, or with a stride of 0 the same for all.
     const double* start
     Py_ssize_t stride
@@ -24,12 +29,12 @@ cdef struct Curves:
     FitOptions options
     bint absolute_sigma
     Py_ssize_t fewest_points
-    Rows y
-    Rows weights
-    Rows factors
-    Rows p0
-    Rows lower
-    Rows upper
+    CurveRows y
+    CurveRows weights
+    CurveRows factors
+    CurveRows p0
+    CurveRows lower
+    CurveRows upper
     const unsigned char* missing
     double* popt
     double* pcov
@@ -47,15 +52,16 @@ cdef struct Member:
     const double* weights
     const double* factor
     Py_ssize_t points
-    bint refining  # the fit has ended, and its Jacobian is being taken again
+    int phase
     double* errors  # relative, of the Jacobian's columns
     double* row_weights  # of the robust loss
     double* spare  # max(m, n) numbers
     double* work
+    KnownColumns known
     Covariance covariance
 
 
-cdef inline const double* row_of(Rows rows, Py_ssize_t index) noexcept nogil:
+cdef inline const double* row_of(CurveRows rows, Py_ssize_t index) noexcept nogil:
     return rows.start + index * rows.stride if rows.start != NULL else NULL
 
 
@@ -64,6 +70,7 @@ cdef void take_member(Arena* a, Member* b, const Curves* curves) noexcept nogil:
     b.curves, b.fit.request = curves, FINISHED
     b.work = take(a, fit_workspace(&curves.options))
     b.errors, b.row_weights, b.spare = take(a, n), take(a, m), take(a, max(m, n))
+    take_known_columns(a, &b.known, m, n)
     take_covariance(a, &b.covariance, m, n)
 
 
@@ -114,10 +121,17 @@ cdef void fail_member(Member* b, int status) noexcept nogil:
     fill_with(c.qtf, b.index, n, NAN)
 
 
+cdef void start_fit(Member* b, const double* p0, int form) noexcept nogil:
+    cdef const Curves* c = b.curves
+    fit_start(&b.fit, &c.options, b.work, p0, row_of(c.lower, b.index), row_of(c.upper, b.index))
+    b.fit.data_norm = norm2(b.known.data, b.fit.m)
+    forget_columns(&b.known, form)
+
+
 cdef void start_member(Member* b, Py_ssize_t index, const double* p0) noexcept nogil:
     cdef const Curves* c = b.curves
     cdef Py_ssize_t i, m = c.options.m
-    b.index, b.points, b.refining, b.y = index, m, False, row_of(c.y, index)
+    b.index, b.points, b.phase, b.y = index, m, FITTING, row_of(c.y, index)
     b.weights, b.factor = row_of(c.weights, index), row_of(c.factors, index)
     if c.missing != NULL:
         for i in range(m):
@@ -127,10 +141,9 @@ cdef void start_member(Member* b, Py_ssize_t index, const double* p0) noexcept n
     elif not all_finite(p0, c.options.n):
         fail_member(b, BAD_START)
     else:
-        fit_start(&b.fit, &c.options, b.work, p0, row_of(c.lower, index), row_of(c.upper, index))
-        memcpy(b.spare, b.y, m * sizeof(double))
-        weigh_column(b, b.spare)
-        b.fit.data_norm = norm2(b.spare, m)
+        memcpy(b.known.data, b.y, m * sizeof(double))
+        weigh_column(b, b.known.data)
+        start_fit(b, p0, FORM_UNSEEN)
 
 
 cdef inline double deviation(const Fit* fit, Py_ssize_t freedom) noexcept nogil:
@@ -165,26 +178,43 @@ cdef void write_results(Member* b) noexcept nogil:
         )
 
 
+cdef void set_errors(Member* b) noexcept nogil:
+    cdef const Fit* fit = &b.fit
+    cdef const double* p0 = row_of(b.curves.p0, b.index)
+    cdef double* effects = b.spare  # on the model, of changing each parameter by its own size
+    cdef Py_ssize_t j, m = fit.m
+    cdef double most = 0
+    for j in range(fit.n):
+        effects[j] = norm2(fit.J + j * m, m) * max(fabs(fit.x[j]), fabs(p0[j]) or 1.0)
+        most = max(most, effects[j])
+    for j in range(fit.n):
+        # The factorization itself loses m eps, the usual tolerance of a numerical rank.
+        b.errors[j] = max(fit.v[j].model_error, m * DBL_EPSILON)
+        if b.known.used and b.phase != REFINING and b.known.roles[j] != SHAPE:
+            b.errors[j] = max(b.errors[j], FINE)
+        # Even an exact column says nothing if its effect is lost in the rounding of the data, as
+        # that of a rate is when its height has vanished. Data that are all zero have no scale.
+        if effects[j] < m * DBL_EPSILON * (fit.data_norm or most):
+            b.errors[j] = 1
+        if is_fixed(fit.v + j):
+            b.errors[j] = INFINITY
+
+
 cdef void conclude_member(Member* b) noexcept nogil:
     """From a solution to its covariance, by way of a better Jacobian if that needs one.
 
     The fit's x, r, J and cost, the `model_error` of its columns, and `row_weights` must be set.
     """
     cdef Fit* fit = &b.fit
-    cdef int j
-    cdef double error
-    for j in range(fit.n):
-        # The factorization itself loses m eps, the usual tolerance of a numerical rank.
-        b.errors[j] = max(fit.v[j].model_error, fit.m * DBL_EPSILON)
-        if is_fixed(fit.v + j):
-            b.errors[j] = INFINITY
-    if fit.by_cholesky and not b.refining:
+    cdef double error = INFINITY
+    set_errors(b)
+    if fit.by_cholesky and b.phase != REFINING:
         error = reuse_factor(&b.covariance, fit, b.errors)
-    else:
+    if not error <= COVARIANCE_TOLERANCE:
         error = factor_covariance(&b.covariance, fit.J, b.row_weights, b.errors)
     fit.request = FINISHED
-    if not (error <= COVARIANCE_TOLERANCE or b.refining or fit.scheme == GIVEN):
-        b.refining, fit.request = True, refine_jacobian(fit)
+    if not (error <= COVARIANCE_TOLERANCE or b.phase == REFINING or fit.scheme == GIVEN):
+        b.phase, fit.request = REFINING, refine_jacobian(fit)
     if fit.request == FINISHED:
         write_results(b)
 
@@ -212,17 +242,41 @@ cdef int keep_refined_columns(Fit* fit) noexcept nogil:
     return FINISHED
 
 
+cdef int await_check(Fit* fit) noexcept nogil:
+    return FINISHED
+
+
+cdef bint check_form(Member* b) noexcept nogil:
+    """Whether the known columns have been found right. If not, the fit has a new request."""
+    cdef Fit* fit = &b.fit
+    cdef int64_t calls = fit.calls, nfev = fit.nfev, njev = fit.njev
+    if b.phase == FITTING:
+        place_check(&b.known, fit)
+        b.phase, fit.exploring, fit.calls = CHECKING, True, calls + 1
+        fit.request, fit.point, fit.answer = RESIDUALS, b.known.x, fit.work_r
+        fit.then = await_check
+        return False
+    if form_holds(&b.known, fit, fit.work_r):
+        return True
+    memcpy(b.known.x, fit.x, fit.n * sizeof(double))
+    start_fit(b, b.known.x, FORM_DROPPED)
+    b.phase, fit.calls, fit.nfev, fit.njev = FITTING, calls + 1, nfev + 1, njev
+    return False
+
+
 cdef void end_fit(Member* b) noexcept nogil:
     cdef Fit* fit = &b.fit
     cdef int* counts = b.curves.counts + 4 * b.index
     cdef Py_ssize_t i
     counts[2] = fit.calls
-    if b.refining:
+    if b.phase == REFINING:
         conclude_member(b)
         return
     counts[0], counts[1], counts[3] = fit.status, fit.nfev, fit.njev
     if fit.status <= 0:
         fail_member(b, fit.status)
+        return
+    if b.known.used and not check_form(b):
         return
     fill_with(b.row_weights, 0, fit.m, 1)
     if fit.o.loss != LINEAR:
@@ -242,5 +296,7 @@ cdef void tell_member(Member* b, const double* values) noexcept nogil:
     else:
         scaled_difference(answer, 1, values, b.y, m)
         weigh_column(b, answer)
-    if fit_advance(&b.fit) == FINISHED:
+    while fit_advance(&b.fit) == RESIDUALS and answer_known_difference(&b.known, &b.fit):
+        pass
+    if b.fit.request == FINISHED:
         end_fit(b)

@@ -9,6 +9,7 @@ from scipy.optimize import Bounds
 from ._tuning import BATCH_BYTES
 
 _NAN_POLICIES = None, "raise", "omit"
+_MAY_HOLD_MASKS = list, tuple, np.ma.MaskedArray
 
 
 class Batch(NamedTuple):
@@ -225,7 +226,7 @@ def read_start(p0: np.ndarray | None, n: int, bounds: Any, data: Data) -> Start:
     _check(
         (lower <= upper) & (lower < math.inf) & (upper > -math.inf),
         data,
-        "Each lower bound must be at most its upper bound",
+        "Each lower bound must be at most its upper bound, and neither NaN",
     )
     if p0 is None:
         # SciPy's choice: the middle of an interval, 1 inside a single bound, and otherwise 1.
@@ -240,7 +241,11 @@ def read_start(p0: np.ndarray | None, n: int, bounds: Any, data: Data) -> Start:
 
 
 def _side(name: str, value: Any, n: int, shape: tuple[int, ...]) -> np.ndarray:
-    array = _real("bounds", value).astype(float, copy=False)
+    array = np.asarray(value)
+    if array.dtype == object:  # None is no bound
+        absent = -math.inf if name == "lower" else math.inf
+        array = np.reshape([absent if item is None else item for item in array.flat], array.shape)
+    array = _real("bounds", array).astype(float, copy=False)
     if not _broadcasts(array.shape, (*shape, n)):
         each = f", or {(*shape, n)} for one each" if shape else ""
         raise ValueError(
@@ -277,6 +282,14 @@ def _real(name: str, value: Any) -> np.ndarray:
 
 
 def _mask(value: Any) -> np.ndarray | None:
+    if isinstance(value, list | tuple):  # NumPy drops the masks of its items
+        if not any(issubclass(kind, _MAY_HOLD_MASKS) for kind in set(map(type, value))):
+            return None
+        masks = [_mask(item) for item in value]
+        blank = np.zeros(np.shape(value[0]), bool)
+        if all(mask is None for mask in masks):
+            return None
+        return np.array([blank if mask is None else mask for mask in masks])
     if type(value) is np.ndarray or not np.ma.is_masked(value):
         return None
     return np.ma.getmaskarray(value)

@@ -61,7 +61,8 @@ def curve_fit(
         Raise `ValueError` for NaN or inf in the data. True by default, unless `nan_policy` is
         given.
     bounds : Bounds or (lower, upper)
-        Each side is a number, or has the shape (n,) or (..., n). Equal bounds fix a parameter.
+        Each side is a number, or has the shape (n,) or (..., n). None is no bound, and equal
+        bounds fix a parameter.
     method : {"lm", "trf", "dogbox"}, optional
         All run the method of `least_squares`. They differ in their default tolerances, and in the
         form of `pcov`, `infodict` and `ier`. The default is "lm", unless there are bounds or

@@ -62,8 +62,8 @@ def read_options(
         )
     if not keywords and (jac is None or callable(jac)) and n <= MOST_VARIABLES:
         return CurveOptions(minpack, _DEFAULTS[minpack], None, False, *flags)
-    if "args" in keywords:
-        raise ValueError("'args' is not a supported keyword argument: let f hold its other data")
+    if "args" in keywords or keywords.pop("kwargs", None):
+        raise ValueError("'args' and 'kwargs' are not supported: let `f` hold its other data")
     if unknown := keywords.keys() - _LEASTSQ - _COMPILED - _OTHERS - {"verbose"}:
         raise TypeError(f"curve_fit() got an unexpected keyword argument {min(unknown)!r}")
     scheme = "2-point" if jac is None or callable(jac) else jac

@@ -36,7 +36,8 @@ def fit_member(
         batch = _restricted(batch, points)
     results = _fit_batch(model, x, batch, options, fewest)
     if results.counts.item(0) == CurveStatus.BAD_START and not model.compiled:
-        # The points at which the model's first value is masked are left out too.
+        # The points at which the model's first value is masked are left out too. If it raised
+        # on a bound and just inside, this call raises that exception.
         value = model.f(x, *batch.p0)
         if np.ma.is_masked(value) and value.shape == batch.y.shape and batch.factors is None:
             missing = value.mask if batch.missing is None else value.mask | batch.missing
@@ -89,10 +90,13 @@ def _by_least_squares(
     if batch.lower is not None:
         keywords["bounds"] = batch.lower, batch.upper
     residuals = functools.partial(_residuals, model, x, batch)
-    if not (np.isfinite(batch.p0).all() and np.isfinite(residuals(batch.p0)).all()):
+    try:
+        fit = least_squares(residuals, batch.p0, **keywords)
+    except ValueError:
+        if np.isfinite(batch.p0).all() and np.isfinite(residuals(batch.p0)).all():
+            raise
         results.fail(0, CurveStatus.BAD_START)
         return
-    fit = least_squares(residuals, batch.p0, **keywords)
     if fit.status <= 0:
         results.fail(0, fit.status)
         return
