@@ -364,3 +364,36 @@ def test_endings_of_a_fit():
     assert (fit.status, fit.success) == (-4, False)
     assert_allclose(fit.x, 1, atol=1e-6)
     assert_allclose(fit.jac, np.eye(2), atol=1e-6)
+
+
+def test_a_large_variable_does_not_loosen_the_equalities_of_others(method):
+    target, sizes = np.array([3, 1, 2e13]), np.array([1, 1, 1e13])
+    result = minimize(
+        lambda x: np.sum(((x - target) / sizes) ** 2),
+        [1, 1, 1e13],
+        jac=lambda x: 2 * (x - target) / sizes**2,
+        hess=lambda x: np.diag(2 / sizes**2),
+        method=method,
+        constraints=LinearConstraint([1, 1, 0], 1, 1),
+    )
+    assert_allclose(result.x[:2], [1.5, -0.5], atol=1e-6)
+    assert result.constr_violation < 1e-11
+
+
+@pytest.mark.parametrize("origin", [0, 1e6])
+@pytest.mark.parametrize("scale", [1, 1e-10])
+def test_a_saddle_on_an_inequality_is_left(method, origin, scale):
+    """With first derivatives alone. The iterates keep to the axis until they reach the saddle."""
+    d = scale * np.array([1, 3])
+    outside = NonlinearConstraint(
+        lambda x: np.sum((x - origin) ** 2), 1, INF, lambda x: 2 * (x - origin)
+    )
+    given = {"jac": lambda x: 2 * d * (x - origin), "constraints": outside}
+    result = minimize(lambda x: d @ (x - origin) ** 2, [origin, origin + 2], method=method, **given)
+    assert result.success
+    assert_allclose(abs(result.x - origin), [1, 0], atol=1e-4)
+
+
+def test_the_barrier_does_not_hide_a_maximum(method):
+    given = nearest([0, 0], -1.0) | {"constraints": sphere(-INF, 1, 1e10)}
+    assert_allclose(minimize(x0=[0, 0], method=method, **given).fun, -0.5)

@@ -11,13 +11,14 @@ from ... import Solver
 from .._arrays import Vector
 from .._region import Region
 from .._vectors import displaced, norm
-from ._general import Constraints
+from ._general import ConstraintRows
 from ._matrices import row_maxima
 
 # Distances from a row's hyperplane, relative to the terms of that row.
 _DRIFT = 1e-12  # beyond this, x is projected again
 _INCONSISTENT = 1e-9
-_RESCALINGS = 3
+_LEAST_SIZE = 1.0  # of a variable in those terms, unless all are smaller
+_RESCALINGS = _REFINEMENTS = 3
 
 
 def feasible_region(constraints: list[Any], box: Region, x0: Vector) -> Region | None:
@@ -29,7 +30,7 @@ def feasible_region(constraints: list[Any], box: Region, x0: Vector) -> Region |
         return box
     if not all(isinstance(constraint, LinearConstraint) for constraint in constraints):
         return None
-    rows = Constraints(constraints, box, x0)
+    rows = ConstraintRows(constraints, box, x0)
     if not len(rows.lb):
         return box
     if box.lower is not None or (rows.lb < rows.ub).any():
@@ -41,13 +42,13 @@ def feasible_region(constraints: list[Any], box: Region, x0: Vector) -> Region |
 class Equalities(Region):
     """`A` and `b` have their rows scaled to a largest entry of 1."""
 
-    def __init__(self, rows: Constraints, n: int) -> None:
+    def __init__(self, rows: ConstraintRows, n: int) -> None:
         A, b = sp.csr_array(rows.stacked(rows.jacobians(np.zeros(n), rows.lb))), rows.lb
         largest = row_maxima(A)
         self._rows, self._zero_rows_hold = rows, not b[largest == 0].any()
         self._scale = np.where(largest > 0, largest, 1.0)
         self.A, self.b = sp.csr_array(sp.diags_array(1 / self._scale) @ A), b / self._scale
-        self._row_sums = abs(self.A) @ np.ones(A.shape[1])
+        self._magnitudes = abs(self.A)
         self._projector = Solver(np.ones(A.shape[1]), A=self.A)
         self._anchor: Vector | None = None
 
@@ -84,8 +85,7 @@ class Equalities(Region):
 
     def can_be_reached(self, x0: Vector) -> bool:
         """Whether the rows are consistent, and well enough conditioned to project x0 on them."""
-        margin = abs(x0).max() * _DRIFT
-        return self._zero_rows_hold and self._holds(self.nearest(x0), _INCONSISTENT, margin)
+        return self._zero_rows_hold and self._holds(self.nearest(x0), _INCONSISTENT)
 
     def nearest(self, x0: Vector) -> Vector:
         return self._project(self._project(x0))  # the second pass removes the rounding of a far x0
@@ -95,31 +95,41 @@ class Equalities(Region):
         if self._holds(x, _DRIFT):
             return x
         if self._anchor is None:
-            self._anchor = self._shortest_solution()
+            self._anchor = self._shortest_solution(self.b)
         offset = x - self._anchor
-        if (length := norm(offset)) == 0:
-            return x
-        along: Vector = self._projector.solve_trust_region(-offset / length, 2.0).x
-        return self._anchor + length * along
+        if (length := norm(offset)) > 0:
+            x = self._anchor + length * self._projector.solve_trust_region(-offset / length, 2.0).x
+        # That has the rounding of the largest variable, which may swamp a row of small ones.
+        for _ in range(_REFINEMENTS):
+            if self._holds(x, _DRIFT):
+                break
+            residual = self.b - self.A @ x
+            residual[abs(residual) <= _DRIFT / 100 * self._terms(x)] = 0
+            x = x + self._shortest_solution(residual)
+        return x
 
-    def _holds(self, x: Vector, tol: float, margin: float = 0.0) -> bool:
-        allowed = self._row_sums * (tol * abs(x).max() + margin)
-        return bool((abs(self.A @ x - self.b) <= allowed).all())
+    def _terms(self, x: Vector) -> Vector:
+        """The size of each row's terms. One whose variables are all near 0 gets a floor."""
+        return np.asarray(self._magnitudes @ (abs(x) + min(abs(x).max(), _LEAST_SIZE)))
 
-    def _shortest_solution(self) -> Vector:
+    def _holds(self, x: Vector, tol: float) -> bool:
+        return bool((abs(self.A @ x - self.b) <= tol * self._terms(x)).all())
+
+    def _shortest_solution(self, b: Vector) -> Vector:
         """Project (0, 1) on the null space of [A, -b/size], giving (u, t). Then x = size u/t.
 
         The solver deals with dependent rows. It is most accurate when size is near ||x||.
         """
-        n, size = self.A.shape[1], float(abs(self.b).max())
+        n, size = self.A.shape[1], float(abs(b).max())
         x, last = np.zeros(n), np.r_[np.zeros(n), -1.0]
         for _ in range(_RESCALINGS if size else 0):
-            extended = sp.hstack([self.A, sp.csr_array(-self.b[:, None] / size)])
+            extended = sp.hstack([self.A, sp.csr_array(-b[:, None] / size)])
             point = Solver(np.ones(n + 1), A=extended).solve_trust_region(last, 2.0).x
             if not point[-1] > 0:
                 break
             x = point[:-1] * (size / point[-1])
-            if self._holds(x, _DRIFT) or not 0 < norm(x) < np.inf:
+            accurate = abs(self.A @ x - b).max() <= _DRIFT * abs(x).max()
+            if accurate or not 0 < norm(x) < np.inf:
                 break
             size = norm(x)
         return x

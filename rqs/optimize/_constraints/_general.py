@@ -78,7 +78,7 @@ class LinearRows:
         pass
 
 
-class Constraints:
+class ConstraintRows:
     """All the rows, in the order given. Its matrices are arrays if `dense`, and else CSR."""
 
     def __init__(self, constraints: list[Any], box: Region, x: Vector, workers: Any = map) -> None:

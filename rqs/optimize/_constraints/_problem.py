@@ -20,6 +20,10 @@ class Sides(NamedTuple):
     def violations(self, c: Vector) -> Vector:
         return np.asarray(c - np.clip(c, self.lb, self.ub))
 
+    def has_room(self, c: Vector) -> bool:
+        """Whether c is strictly inside each row that must be kept."""
+        return bool(((self.lb < c) & (c < self.ub))[self.keep_feasible].all())
+
     def keeps_feasible(self, c: Vector) -> bool:
         return not self.violations(c)[self.keep_feasible].any()
 
@@ -43,6 +47,7 @@ class Units(NamedTuple):
     value: float | None  # None: the tolerance is absolute, as in `scipy.optimize.minimize`
     gradient: Vector | None
     gradient_noise: Vector
+    curvature: float  # the largest second derivative of f, in the natural sizes, or a guess at it
     precision: float  # the relative rounding error of f
     c_precision: Vector  # and of each constraint
     jacobian_noise: Vector  # the relative error of each row that comes from differences

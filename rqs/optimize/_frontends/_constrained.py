@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from .. import _arrays
 from .._arrays import NotFinite, Vector
-from .._constraints._general import Constraints
+from .._constraints._general import ConstraintRows
 from .._contracts import Ending, LimitUpdate, Reason
 from .._evaluation._objective import Objective
 from .._interior._lagrangian import GeneralProblem, Lagrangian
@@ -31,6 +31,7 @@ STALLED = (
     "No step makes progress. The derivatives may be wrong, a function not smooth or not bounded "
     "below, or the constraints so degenerate here that no multipliers exist."
 )
+UNUSED_FIELDS = {"cg_niter": 0, "cg_stop_cond": 0}  # of "trust-constr", which callbacks may print
 _ENDINGS = {
     Reason.GTOL: (0, "Optimization terminated successfully."),
     Reason.XTOL: (0, NEARLY),
@@ -44,7 +45,7 @@ _ENDINGS = {
 
 def minimize_constrained(
     objective: Objective,
-    rows: Constraints,
+    rows: ConstraintRows,
     box: Region,
     has_bounds: bool,
     x0: Vector,
@@ -158,6 +159,7 @@ class ConstrainedReport:
             nit=stage.nit, niter=stage.nit, execution_time=time.perf_counter() - self._began
         )
         fields.update(nfev=objective.nfev, njev=objective.njev, nhev=objective.nhev)
+        fields.update(UNUSED_FIELDS, method="tr_interior_point")
         fields.update(stage.fields, **constraint_fields(self._problem, stage, self._has_bounds))
         return fields
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from scipy.optimize import OptimizeResult
 
 from .._arrays import NotFinite, Vector
-from .._constraints._general import Constraints
+from .._constraints._general import ConstraintRows
 from .._contracts import Ending, LimitUpdate, Reason
 from .._evaluation._residuals import ResidualPoint, Residuals
 from .._interior._lagrangian import FitProblem
@@ -47,7 +47,7 @@ def fit_constrained(
     start, _ = residuals.start(x0)
     if not math.isfinite(start.f):
         raise ValueError("Residuals are not finite in the initial point.")
-    rows = Constraints(constraints, box, start.x, settings.mapped)
+    rows = ConstraintRows(constraints, box, start.x, settings.mapped)
     try:
         problem = FitProblem(residuals, rows, box, start, settings.x_scale)
     except NotFinite as error:

@@ -9,7 +9,7 @@ from scipy.optimize import SR1, OptimizeResult
 from .. import _arrays
 from .._arrays import Vector
 from .._constraints import _bounds, _equalities
-from .._constraints._general import Constraints, listed
+from .._constraints._general import ConstraintRows, listed
 from .._contracts import Ending, LimitUpdate, Reason, Snapshot
 from .._evaluation._evaluator import FeasibleEvaluator
 from .._evaluation._objective import Objective
@@ -26,7 +26,7 @@ from .._steps._model import QuadraticModel
 from .._steps._newton import NewtonModel
 from .._steps._norm import StepNorm
 from . import _callback, _settings
-from ._constrained import minimize_constrained
+from ._constrained import UNUSED_FIELDS, minimize_constrained
 from ._feasible_start import feasible_start
 from ._inverse import InverseHessian
 from ._settings import MinimizeOptions
@@ -71,7 +71,7 @@ def minimize(
         )
         common = bounds is not None, x0, settings, listener, make_limits
         if region is None:
-            rows = Constraints(constraints, box, box.nearest(x0), mapped)
+            rows = ConstraintRows(constraints, box, box.nearest(x0), mapped)
             return minimize_constrained(objective, rows, box, *common)
         return _minimize_within(objective, region, *common)
 
@@ -181,6 +181,7 @@ class MinimizeReport:
         )
         fields.update(v=[], constr=[], constr_violation=0.0, lagrangian_grad=point.projected.copy())
         fields.update(self._region.fields(point.x, point.g), **self._limits.fields())
+        fields.update(UNUSED_FIELDS)
         if self._has_bounds:
             fields.v.append(point.projected - point.tangent)
             fields.constr.append(point.x.copy())

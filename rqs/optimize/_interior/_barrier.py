@@ -81,9 +81,13 @@ class BarrierEvaluator:
         return dataclasses.replace(iterate, state=dataclasses.replace(state, mu=next_mu(iterate)))
 
     def _first(self, point: Derivatives) -> InteriorIterate:
-        form = StandardForm(self._problem.sides, point, self._problem.sizes)
+        problem = self._problem
+        form = StandardForm(problem.sides, point, problem.sizes, problem.units(point).curvature)
         w, n = form.join(point.x, point.c), form.n
-        w[n:] = pushed_inside(w[n:], form.lower[n:], form.upper[n:], 1.0, self._push)
+        # A row that is clearly satisfied in its own units keeps its value.
+        inside = (form.lower[n:] < w[n:]) & (w[n:] < form.upper[n:])
+        sizes = np.where(inside, np.minimum(form.c_scale[form.inequalities], 1.0), 1.0)
+        w[n:] = pushed_inside(w[n:], form.lower[n:], form.upper[n:], sizes, self._push)
         w = form.inside(w)
         z = np.ones(len(form.gaps(w)))
         return self._iterate(
@@ -118,7 +122,7 @@ class BarrierEvaluator:
         if largest(c) == math.inf:
             r = np.full(len(c), math.inf)
         else:
-            w = _reset_slacks(state, step, w, form.join(x, c)[form.n :])
+            w = _shifted_slacks(form, step, w, _with_slacks_at(form, w, x, c))
             r = form.residual(w, c)
         return BarrierPoint(x, math.nan, TrialPoint(x, math.nan), c, w, r, state, step)
 
@@ -127,23 +131,33 @@ class BarrierEvaluator:
         form, w = state.form, trial.w
         if largest(trial.c) == math.inf or not form.sides.keeps_feasible(trial.c):
             return trial
-        if form.keep_feasible.any():
-            # Once the slack of such a row equals its value it stays so, and the barrier guards c.
-            equal = (abs(state.r) <= state.r_noise)[form.inequalities]
-            kept = np.concatenate([np.zeros(form.n, bool), form.keep_feasible & equal])
-            w = form.inside(np.where(kept, form.join(trial.x, trial.c), w))
+        w = _reset_slacks(state, w, _with_slacks_at(form, w, trial.x, trial.c))
         value = self._problem.value(trial.x)
         return dataclasses.replace(trial, f=value.f, value=value, w=w, r=form.residual(w, trial.c))
 
 
-def _reset_slacks(state: PrimalDual, step: PrimalDualStep, w: Vector, values: Vector) -> Vector:
-    """A slack takes up the curvature of its constraint, if that leaves half of each of its gaps.
+def _shifted_slacks(form: StandardForm, step: PrimalDualStep, w: Vector, exact: Vector) -> Vector:
+    """A slack takes up the curvature of its constraint, if that hardly changes its gaps.
 
-    It is set to the constraint's value if that lowers the barrier (Byrd, Hribar and Nocedal).
+    Otherwise the constraint is active, and only a correction of x gives what W has predicted.
+    """
+    shifted = exact.copy()
+    shifted[form.n :] -= step.r[form.inequalities]
+    change = form.gaps(shifted) / form.gaps(w)
+    return form.inside(np.where(form.summed((change < 0.5) | (change > 2)) > 0, w, shifted))
+
+
+def _reset_slacks(state: PrimalDual, w: Vector, exact: Vector) -> Vector:
+    """A slack is set to its constraint's value if that lowers the barrier (Byrd, Hribar, Nocedal).
+
+    In a row that must be kept it stays at that value from then on, so that the barrier guards c.
     """
     form = state.form
-    exact = np.concatenate([w[: form.n], values])
-    shifted = np.concatenate([w[: form.n], values - step.r[form.inequalities]])
-    w = np.where(form.summed(form.gaps(shifted) < form.gaps(w) / 2) > 0, w, shifted)
-    lowers = form.summed(np.log(form.gaps(exact) / form.gaps(w))) > 0
-    return form.inside(np.where(lowers & (form.lower < exact) & (exact < form.upper), exact, w))
+    reset = form.summed(np.log(form.gaps(exact) / form.gaps(w))) > 0
+    reset &= (form.lower < exact) & (exact < form.upper)
+    reset[form.n :] |= form.keep_feasible & (abs(state.r) <= state.r_noise)[form.inequalities]
+    return form.inside(np.where(reset, exact, w))
+
+
+def _with_slacks_at(form: StandardForm, w: Vector, x: Vector, c: Vector) -> Vector:
+    return np.concatenate([w[: form.n], form.join(x, c)[form.n :]])

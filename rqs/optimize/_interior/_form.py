@@ -23,7 +23,8 @@ _LEAST_SCALE, _MOST_SCALE = 1e-100, 1e100  # so that products of scales stay fin
 def pushed_inside(v: Vector, lower: Vector, upper: Vector, size: Any, push: float) -> Vector:
     """The nearest point that keeps a distance from each bound (Wächter and Biegler, 3.6)."""
     margins = (
-        push * np.minimum(np.maximum(abs(bound), size), upper - lower) for bound in (lower, upper)
+        push * np.minimum(np.maximum(_tuning.BOUND_SHARE * abs(bound), size), upper - lower)
+        for bound in (lower, upper)
     )
     below, above = (np.where(np.isfinite(margin), margin, 0.0) for margin in margins)
     return np.asarray(np.clip(v, lower + below, upper - above))
@@ -44,7 +45,7 @@ def _scale(gradient: Any, floor: Any) -> Any:
 class StandardForm:
     """The scales are fixed by the derivatives at the first point."""
 
-    def __init__(self, sides: Sides, point: Derivatives, sizes: Vector) -> None:
+    def __init__(self, sides: Sides, point: Derivatives, sizes: Vector, curvature: float) -> None:
         lower, upper, lb, ub, keep_feasible = self.sides = sides
         self.dense, self._x = isinstance(point.J, np.ndarray), point.x
         self.free = np.flatnonzero(upper > np.nextafter(lower, np.inf))
@@ -52,7 +53,6 @@ class StandardForm:
         self.inequalities = rows = np.flatnonzero(ub > np.nextafter(lb, np.inf))
         self.keep_feasible = keep_feasible[rows]
 
-        curvature = largest(_matrices.magnitude(point.H, sizes)[self.free] * self.sizes)
         self.f_scale = float(_scale(largest(point.g[self.free] * self.sizes), curvature))
         slopes = _matrices.row_maxima(self._columns(point.J, np.ones(len(lb))))
         nearest = np.minimum(abs(point.c - lb), abs(point.c - ub))

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _arrays
 from .._arrays import EPS, Vector
 from .._constraints import _matrices
-from .._constraints._general import Constraints
+from .._constraints._general import ConstraintRows
 from .._constraints._problem import Derivatives, Sides, Units
 from .._contracts import Iterate, TrialPoint
 from .._evaluation._differences import POWERS, Differences
@@ -27,7 +27,7 @@ class Lagrangian(abc.ABC):
 
     sizes: Vector
 
-    def __init__(self, function: Any, rows: Constraints, box: Region, n: int) -> None:
+    def __init__(self, function: Any, rows: ConstraintRows, box: Region, n: int) -> None:
         self.function, self.rows = function, rows
         far = np.full(n, np.inf)
         lower, upper = (-far, far) if box.lower is None else (box.lower, box.upper)
@@ -69,6 +69,9 @@ class Lagrangian(abc.ABC):
     def _matrix(self, x: Vector, given: Any) -> Any:
         """The Hessian of f, from what its evaluator returned."""
 
+    def _curvature(self, point: Derivatives) -> float:
+        return largest(_matrices.magnitude(point.H, self.sizes) * self.sizes)
+
     def _joined(self, x: Vector, f: float, c: Vector, g: Vector, given: Any) -> Derivatives:
         jacobians = self.rows.jacobians(x, c)
         H = _matrices.stored(self._matrix(x, given), self.rows.dense)
@@ -78,20 +81,24 @@ class Lagrangian(abc.ABC):
 class GeneralProblem(Lagrangian):
     """That of `trust_region` and `arc`."""
 
-    def __init__(self, objective: Objective, rows: Constraints, box: Region, sizes: Vector) -> None:
+    def __init__(
+        self, objective: Objective, rows: ConstraintRows, box: Region, sizes: Vector
+    ) -> None:
         super().__init__(objective, rows, box, len(sizes))
         self.sizes = sizes
 
     def units(self, point: Derivatives) -> Units:
         objective = self.function
-        terms = abs(point.g)
-        if not objective.quasi_newton:
-            terms = terms + _matrices.magnitude(point.H, point.x)
+        if objective.quasi_newton:  # its matrix begins as the identity, whatever the units
+            terms, curvature = abs(point.g), abs(point.f) or 1.0
+        else:
+            terms = abs(point.g) + _matrices.magnitude(point.H, point.x)
+            curvature = self._curvature(point)
         noise = ROUNDING * terms
         # Differences of a large f may be all noise, and that must not pass for a small gradient.
         error = _tuning.NOISE_MARGIN * objective.gradient_error(TrialPoint(point.x, point.f))
         noise += min(error, _tuning.ACCEPTABLE * largest(point.g))
-        return Units(None, None, noise, objective.precision, *self.rows.precisions())
+        return Units(None, None, noise, curvature, objective.precision, *self.rows.precisions())
 
     def _matrix(self, x: Vector, given: Any) -> Any:
         return given
@@ -107,7 +114,7 @@ class FitProblem(Lagrangian):
     def __init__(
         self,
         residuals: Residuals,
-        rows: Constraints,
+        rows: ConstraintRows,
         box: Region,
         start: TrialPoint,
         sizes: Vector | None,
@@ -144,13 +151,20 @@ class FitProblem(Lagrangian):
             norm(point.given.r), _tuning.LEAST_RESIDUAL * (terms or largest(columns * self.sizes))
         )
         noise = ROUNDING / EPS * precision * terms * columns
-        return Units(length**2, length * columns, noise, precision, *self.rows.precisions())
+        return Units(
+            length**2,
+            length * columns,
+            noise,
+            self._curvature(point),
+            precision,
+            *self.rows.precisions(),
+        )
 
     def _natural_sizes(self, start: TrialPoint) -> Vector:
-        """The change in each variable that would alter the residuals by as much as their terms."""
+        """The change in each variable that would alter the residuals by their own size."""
         linearization = self.function.derivatives(start)[1]
         columns = linearization.column_norms()
-        length = max(norm(linearization.r), largest(columns * start.x))
+        length = max(norm(linearization.r), _tuning.LEAST_RESIDUAL * largest(columns * start.x))
         usual = np.where(start.x == 0, 1.0, abs(start.x))
         most = _tuning.MOST_SIZE * np.maximum(usual, 1.0)
         sizes = np.minimum(length / np.maximum(columns, 1e-150), most)

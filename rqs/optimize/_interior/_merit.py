@@ -24,8 +24,8 @@ class MeritTest:
     def __init__(self, eta: float) -> None:
         self._eta, self.penalty = eta, _tuning.LEAST_PENALTY
         self._noise_of_f = NoiseLevel()
-        self._rejections = self._idle = self._slow = self._obstructions = 0
-        self._least_error = math.inf
+        self._rejections = self._idle = self._slow = self._obstructions = self._acceptable = 0
+        self._least_error = self._most_violation = math.inf
 
     @property
     def blocked(self) -> bool:
@@ -54,15 +54,18 @@ class MeritTest:
         )
 
     def start(self, iterate: Iterate) -> None:
+        # Far from the constraints the penalty function may be unbounded below.
+        violation = _tuning.VIOLATION_GROWTH * interior(iterate).state.infeasibility
+        self._most_violation = max(violation, _tuning.MOST_VIOLATION)
         self._noise_of_f.move(iterate)
-        self._rejections = self._idle = self._slow = self._obstructions = 0
+        self._rejections = self._idle = self._slow = self._obstructions = self._acceptable = 0
         self._least_error = math.inf
 
     def assess(self, iterate: Iterate, step: Step, point: TrialPoint | None) -> TrialOutcome:
         """Both decreases are raised by the noise (Conn, Gould and Toint, section 17.4.2)."""
         assert isinstance(point, BarrierPoint)
         state, self.penalty = interior(iterate).state, step.dual.penalty
-        if not math.isfinite(point.f):
+        if not (math.isfinite(point.f) and norm(point.r) <= self._most_violation):
             self._rejections += 1
             return TrialOutcome(step, point, -math.inf, -math.inf)
         scale = state.form.f_scale
@@ -84,8 +87,11 @@ class MeritTest:
 
     def advance(self, trial: TrialOutcome, before: Iterate, after: Iterate) -> TrialOutcome:
         error, step = interior(after).barrier_error, trial.step
-        self._idle = self._idle + 1 if trial.below_noise and error > 0.9 * self._least_error else 0
+        self._idle = self._idle + 1 if trial.below_noise and error >= 0.9 * self._least_error else 0
         self._least_error = min(self._least_error, error)
+        found, looser = interior(after).conditions, _tuning.ACCEPTABLE / _tuning.TOLERANCE
+        near = found.infeasibility <= 1 < found.stationarity <= looser
+        self._acceptable = self._acceptable + 1 if near else 0
         state = interior(before).state
         if norm(step.dual.r) <= (1 - _tuning.SLOW_SHARE) * state.infeasibility + norm(
             state.r_noise
@@ -103,4 +109,5 @@ class MeritTest:
     def standing(self) -> Standing:
         obstructed = self._obstructions >= _tuning.MOST_REJECTIONS
         stalled = self._rejections >= _tuning.MOST_REJECTIONS or self._idle >= _tuning.MOST_IDLE
+        stalled |= self._acceptable >= _tuning.MOST_ACCEPTABLE
         return Standing(self._noise_of_f.level, self._rejections, stalled or obstructed, obstructed)

@@ -29,7 +29,7 @@ class Conditions(NamedTuple):
     allowed: Vector  # in each entry of g + J'y + z
     allowed_violation: Vector
     infeasibility: float
-    stationarity: float
+    stationarity: float  # or the largest gap * multiplier, if that is further from its tolerance
     complementarity: float  # the terms in the gradient of the multipliers that were dropped
 
     @property
@@ -116,17 +116,25 @@ def wants_smaller_mu(iterate: InteriorIterate) -> bool:
     state = iterate.state
     if iterate.conditions.hold or state.mu <= LEAST_MU:
         return False
-    least_gap, violation = state.gaps.min(initial=np.inf), state.infeasibility
-    if least_gap / _tuning.VANISHING_GAP <= violation < state.mu / _tuning.MU_PER_VIOLATION:
+    violation = state.infeasibility
+    if (
+        _tuning.MU_PER_VIOLATION * violation
+        < state.mu
+        <= _tuning.VANISHING_GAP * violation * largest(state.z)
+    ):
         return True
-    if not can_lower_mu(iterate):
-        return False
+    return can_lower_mu(iterate) and _solves_barrier_problem(iterate)
+
+
+def _solves_barrier_problem(iterate: InteriorIterate) -> bool:
     return iterate.barrier_error <= _tuning.BARRIER_TOLERANCE * iterate.state.mu
 
 
 def next_mu(iterate: InteriorIterate) -> float:
-    """Superlinearly smaller, but not far below what the tolerance needs."""
+    """Superlinearly smaller if its problem is solved, but not far below what is needed."""
     mu = iterate.state.mu
+    if not _solves_barrier_problem(iterate):
+        return _tuning.MU_FACTOR * mu
     enough = mu / (10 * max(iterate.conditions.complementarity, 1.0))
     return float(min(_tuning.MU_FACTOR * mu, max(min(mu, 1.0) ** _tuning.MU_POWER, enough)))
 
@@ -136,12 +144,22 @@ def loose_conditions(state: PrimalDual, tolerance: float) -> Conditions:
     return conditions(state, max(tolerance, _tuning.ACCEPTABLE), loosely=True)
 
 
+def _unit_of_f(state: PrimalDual, loosely: bool) -> float:
+    """At most 1. It is less where the derivatives of f are small, at the start or at this point."""
+    form = state.form
+    local = max(largest(state.point.g[form.free] * form.sizes), state.units.curvature)
+    if not local:
+        return min(1.0, 1 / form.f_scale)
+    most = local * _tuning.LOCAL_ERROR / (_tuning.ACCEPTABLE if loosely else _tuning.TOLERANCE)
+    return min(1.0, max(local, min(1 / form.f_scale, most)))
+
+
 def conditions(state: PrimalDual, tolerance: float, loosely: bool = False) -> Conditions:
     """If `loosely`, the gradient's tolerance grows with that of f, and feasibility's is tighter."""
     form, units, (x, f, c, g, J) = state.form, state.units, state.point[:5]
     lower, upper, lb, ub, _ = form.sides
     # Where the form enlarges a function, the tolerance holds for the enlarged one.
-    f_unit, c_unit = min(1.0, 1 / form.f_scale), np.minimum(1.0, 1 / form.c_scale)
+    f_unit, c_unit = _unit_of_f(state, loosely), np.minimum(1.0, 1 / form.c_scale)
     x_unit, c_noise = np.minimum(1.0, upper - lower), state.r_noise / form.c_scale
     x_unit[form.free] = np.minimum(x_unit[form.free], form.sizes)
     most_product = tolerance * (max(f_unit, abs(f)) if units.value is None else units.value)
@@ -172,12 +190,14 @@ def conditions(state: PrimalDual, tolerance: float, loosely: bool = False) -> Co
     allowed_violation = (
         tolerance * (_tuning.ACCEPTABLE_FEASIBILITY if loosely else 1.0) * c_unit + c_noise + _TINY
     )
+    products = (np.maximum(state.gaps - 2 * form.least_gaps, 0.0) * state.z).max(initial=0.0)
+    products /= form.f_scale * _tuning.MOST_PRODUCT * most_product + _TINY
     return Conditions(
         y,
         z,
         allowed + noise,
         allowed_violation,
         infeasibility=largest(form.sides.violations(c) / allowed_violation),
-        stationarity=norm(np.maximum(abs(residual + z) - noise, 0.0) / allowed),
-        complementarity=norm(dropped / (allowed + noise)),
+        stationarity=max(norm(np.maximum(abs(residual + z) - noise, 0.0) / allowed), products),
+        complementarity=max(norm(dropped / (allowed + noise)), products),
     )

@@ -81,15 +81,17 @@ class InteriorMethod:
                 name = problem.rows.name(int(np.argmax(violations != 0)))
                 raise ValueError(f"x0 violates {name}, which has keep_feasible set")
         point, restarted = self._start(x0), False
-        if largest(point.c) < math.inf and not problem.sides.keeps_feasible(point.c):
-            # Moving off the bounds has broken such a row, so look for a point inside both.
-            everything = np.ones(len(point.c), bool)
+        if largest(point.c) < math.inf and not problem.sides.has_room(point.c):
+            # The barrier can guard such a row only from inside it.
+            m = len(point.c)
             ending, stage = self._restore(
-                point.x, np.ones(len(point.c)), everything, lambda c: True
+                point.x, np.ones(m), np.ones(m, bool), problem.sides.has_room
             )
-            if self._restored is None:
+            if self._restored is None and (
+                ending.reason is Reason.STOPPED or not math.isfinite(point.f)
+            ):
                 return self._failure(ending, stage._replace(x=x0, c=problem.constraints(x0)))
-            point = self._restored
+            point = self._restored or point
         while True:
             ending, stage = self._run(problem, point, _tuning.BOUND_PUSH)
             if stage.iterate is None:
@@ -205,7 +207,8 @@ class InteriorMethod:
             iterate = state.iterate if isinstance(state.iterate, InteriorIterate) else None
             x, c = (start.x, start.c) if iterate is None else (iterate.x, iterate.state.point.c)
             fields = limits.fields() | {"constr_penalty": merit.penalty}
-            fields["barrier_parameter"] = mu if iterate is None else iterate.state.mu
+            fields["barrier_parameter"] = now = mu if iterate is None else iterate.state.mu
+            fields["barrier_tolerance"] = _tuning.BARRIER_TOLERANCE * now
             if isinstance(problem, FeasibilityProblem):
                 (x, c), iterate = problem.original(x, c), None
             return Stage(x, c, state.nit, iterate, state.trial, fields)

@@ -17,7 +17,7 @@ from .._arrays import EPS, Mask, Vector
 from .._constraints import _matrices
 from .._constraints._problem import Derivatives, Sides, Units
 from .._contracts import TrialPoint
-from .._vectors import dot, norm
+from .._vectors import dot, largest, norm
 from ._iterate import BarrierPoint
 from ._lagrangian import Lagrangian
 
@@ -76,4 +76,11 @@ class FeasibilityProblem:
     def units(self, point: Derivatives) -> Units:
         """The gradient is judged beside the violation, which makes its tolerance a cosine."""
         gradient = math.sqrt(2 * point.f) * self._slopes
-        return Units(point.f, gradient, np.zeros(len(point.x)), EPS, *self._rows.precisions())
+        return Units(
+            point.f,
+            gradient,
+            np.zeros(len(point.x)),
+            largest(self._diagonal * self.sizes**2),
+            EPS,
+            *self._rows.precisions(),
+        )

@@ -49,6 +49,9 @@ class InteriorSteps:
 
     def solve(self, state: Snapshot, limit: Limit, direction: Vector | None) -> Step:
         here = interior(state.iterate).state
+        if limit.sigma and state.standing.rejections:
+            # The weight alone need not shorten a step, since the penalty may grow with it.
+            limit = limit._replace(radius=min(limit.radius, limit.fallback / 2))
         if self._direction[0] is not here:
             self._direction = here, self._newton(here)
         newton = self._direction[1] if direction is None else None
@@ -81,7 +84,8 @@ class InteriorSteps:
             direction = self._cg.solve(probe, np.zeros(len(state.r)), shift=shift, forcing=1e-6)[2]
             return (True, direction) if direction is not None and direction.any() else (False, None)
         curvature = _matrices.magnitude(state.W, np.ones(len(state.w)))
-        shift_of_each = _tuning.CURVATURE_TOLERANCE * np.maximum(curvature, state.form.metric**2)
+        least = min(largest(curvature) or 1.0, 1.0) * state.form.metric**2
+        shift_of_each = _tuning.CURVATURE_TOLERANCE * np.maximum(curvature, least)
         self._W, self._direction = None, (None, None)
         return not self._kkt.factorize(state.W, state.sigma + shift_of_each, state.A), None
 

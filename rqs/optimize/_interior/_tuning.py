@@ -1,7 +1,8 @@
 """Tuned constants. `python benchmarks/constrained.py`, and its `--large`, show their worth."""
 
 # The start and the barrier parameter (Wächter and Biegler, sections 2.1, 3.5, 3.6 and 3.8).
-BOUND_PUSH = 1e-2  # the least distance of the start from a bound, relative to it or to the box
+BOUND_PUSH = 1e-2  # the least distance of the start from a bound, relative to the variable's size
+BOUND_SHARE = 1e-6  # of a bound, as the least such size; more would let the origin matter
 LARGEST_GRADIENT = 100.0  # f and each constraint are scaled to a gradient between 1 and this
 LARGEST_FIRST_MULTIPLIER = 1e3  # a larger estimate comes from a nearly singular Jacobian
 FIRST_MU = 0.1
@@ -10,8 +11,9 @@ BARRIER_TOLERANCE = 10.0  # times mu: the error at which a barrier problem count
 # The fraction to the boundary is 1 - mu, between these. Nearer 1, the variable that cuts a step
 # lands so close to its bound that it cuts the next ones too.
 LEAST_TAU, MOST_TAU = 0.99, 0.9999
-# A gap below the first times the violation vanishes with it, and mu then stays below the second
-# times the violation. ``tests/optimize/test_constraints_planted.py`` fails without this.
+# A gap mu / z below the first times the violation vanishes with it, and mu then stays below the
+# second times the violation. ``tests/optimize/test_constraints_planted.py``
+# fails without this.
 VANISHING_GAP, MU_PER_VIOLATION = 10.0, 100.0
 NO_INTERIOR = 1e6  # a multiplier this large suggests that the inequalities leave no interior,
 RELAXATION = 1e-9  # and they are then widened by this, or by a tenth of a smaller tolerance
@@ -36,18 +38,23 @@ FORCING, MOST_PRODUCTS = 1e-2, 500  # the largest relative residual and length o
 # The merit function.
 LEAST_RATIO = 1e-4  # of an accepted step in a fit; `eta` takes its place elsewhere
 POOR_RATIO = 0.25  # below this, even a step that the radius did not hold back shrinks it
+MOST_VIOLATION, VIOLATION_GROWTH = 100.0, 10.0  # a step may reach this, or this times the first
 LEAST_PENALTY = 1e-6
 FEASIBILITY_SHARE = 0.1  # of the predicted decrease, that the constraints must account for
 PENALTY_DECAY = 0.1  # the most that the penalty falls in one iteration
 MOST_BARRIER_COST = 10.0  # the most by which the logarithms of a step raise the penalty
 
 # Termination.
+TOLERANCE = 1e-8  # the default, which is that of "trust-constr" and of Ipopt
 ACCEPTABLE = 1e-5  # the relative error that counts as success once no step makes progress,
 ACCEPTABLE_FEASIBILITY = 1e-2  # and the share of it that the violation may be
+LOCAL_ERROR = 1e-4  # the largest gradient that is accepted, beside the derivatives of f there
+MOST_PRODUCT = 100.0  # times the tolerance: a larger gap * multiplier could hide a saddle
 CURVATURE_TOLERANCE = 1e-6  # of W: negative curvature below this does not make a saddle
 NOISE_MARGIN = 10.0  # on the least error of finite differences, which ignores truncation
-MOST_REJECTIONS = 12  # in a row
+MOST_REJECTIONS = 60  # in a row; each at least halves the step, which by then is below rounding
 MOST_IDLE = 8  # steps that lower neither the merit function nor the error
+MOST_ACCEPTABLE = 20  # steps in a row that come near the tolerance, but do not meet it
 SLOW_STEPS, SLOW_SHARE = 8, 0.02  # restoration follows so many steps that each remove this little
 RESTORED = 0.1  # the share of the violation that ends restoration
 
