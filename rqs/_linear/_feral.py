@@ -66,6 +66,8 @@ class Feral(Backend):
             # Without MC64's matching, a graded diagonal beside A delays pivots without bound. With
             # it, solves are stable only in its scaling, which is too weak for least squares.
             scaling="mc64" if self.structure.may_delay_pivots else "auto",
+            # A scaling kept from a far smaller shift makes sound pivots count as zeros.
+            mc64_cache=False,
         )
         self._solver = Confined(solver)
 

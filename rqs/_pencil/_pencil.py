@@ -215,7 +215,8 @@ class Pencil(BasePencil):
     def solve(self, g: Vector, h: Vector | None = None) -> tuple[Vector, Vector]:
         """Refined as often as the first solve with these factors had to be."""
         if self._corrections is None:
-            x, y, _, self._corrections = self._refine(g, h, ACCURATE_SOLVE)
+            x, y, _, needed = self._refine(g, h, ACCURATE_SOLVE)
+            self._calibrate(x, needed)
             return x, y
         solution = self._first_solve(g, h)
         for _ in range(0 if self._is_unrefined else self._corrections):
@@ -229,7 +230,7 @@ class Pencil(BasePencil):
 
     def minimizer(self, given: Vector) -> tuple[Vector, Vector]:
         x, y = self.refined_solve(-given)
-        if self._eigenvector is None:
+        if self._eigenvector is None and x.any():
             self._eigenvector = x  # one step of inverse iteration
         return x, y
 
@@ -240,9 +241,13 @@ class Pencil(BasePencil):
         if checked and (FAILED_SOLVE if exact else ACCURATE_SOLVE) < error < math.inf:
             raise BackendError(f"a solve left the relative residual {error:.0e}")
         if self._corrections is None and (needed == 0 or not exact):
-            self._is_unrefined &= needed > 0
-            self._corrections = needed
+            self._calibrate(x, needed)
         return x, y
+
+    def _calibrate(self, x: Vector, needed: int) -> None:
+        """Any factors solve exactly for x = 0, so that shows nothing."""
+        if x.any():
+            self._corrections = needed
 
     def _refine(
         self, g: Vector, h: Vector | None, goal: float

@@ -32,7 +32,7 @@ class Bracket:
         self.eigenvector_is_stale = False  # whether a shift has failed since its last estimate
         self.was_reopened = False
         self._tried: list[float] = []
-        self._largest_inconclusive = 0.0  # the largest shift whose failure proved nothing
+        self.largest_inconclusive = 0.0  # the largest shift whose failure proved nothing
         self._last_miss = 0.0  # if the last shift failed, how far above the known pole it was
         self._margin_factor = 1.0
         self._has_norm_bounds = False
@@ -89,8 +89,8 @@ class Bracket:
 
     def _interior_point(self, lo: float, hi: float) -> float:
         """Bisection on a logarithmic scale, since the ends may be many orders apart."""
-        if self._largest_inconclusive < hi / 2:
-            lo = max(lo, self._largest_inconclusive)
+        if self.largest_inconclusive < hi / 2:
+            lo = max(lo, self.largest_inconclusive)
         if hi == math.inf:
             size = self._eigenvalue_scale()
             return max(_tuning.SHIFT_GROWTH * lo, math.sqrt(lo) * math.sqrt(size) or size) or 1.0
@@ -166,7 +166,7 @@ class Bracket:
     def record_factorization(self, shift: float, definite: bool | None) -> None:
         """`definite` is None if the factorization failed without proving the matrix indefinite."""
         if definite is None:
-            self._largest_inconclusive = max(self._largest_inconclusive, shift)
+            self.largest_inconclusive = max(self.largest_inconclusive, shift)
             return
         self._tried.append(shift)
         if definite:

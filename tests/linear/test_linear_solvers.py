@@ -2,6 +2,7 @@ import cases
 import numpy as np
 import pytest
 import reference
+import scipy.linalg as la
 import scipy.sparse as sp
 from cases import Case
 
@@ -86,3 +87,19 @@ def test_a_missing_solver_says_how_to_install_it(name):
         pytest.skip(f"{name} is installed")
     with pytest.raises(ImportError, match="pip install"):
         rqs.Solver([1.0], definite_linear_solver=name)
+
+
+@pytest.mark.parametrize("name", ["auto", *cases.solvers(["feral"])])
+def test_a_tiny_shift_does_not_spoil_the_inertia_at_later_ones(name):
+    """With c = 0 the first shift is next to 0, where this H has no diagonal to scale by."""
+    B, C = (
+        sp.csr_array(cases.noise(m, n) * (abs(cases.noise(n, m).T) > 2.4))
+        for m, n in ((60, 140), (70, 130))
+    )
+    H, A = sp.block_array([[None, B.T], [B, None]]), sp.hstack([C, -sp.eye_array(70)])
+    Z = la.null_space(A.toarray())
+    result = rqs.minimize_trust_region_quadratic(
+        H, np.zeros(200), 1, A=A, symmetric_linear_solver=name
+    )
+    assert result.success and result.factorizations <= 10
+    assert result.fun == pytest.approx(la.eigvalsh(Z.T @ H @ Z)[0] / 2, rel=1e-10)

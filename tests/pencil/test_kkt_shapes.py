@@ -154,3 +154,12 @@ def test_the_search_returns_from_a_formulation_that_is_far_dearer(monkeypatch):
     assert not pencil.factorize_conclusively(0.0) and pencil.formulation.exact
     assert pencil.factorize(30.0) and not pencil.formulation.exact
     assert pencil.factorize(0.0) is False
+
+
+@pytest.mark.parametrize("equalities", [0, 20])
+def test_a_saddle_point_with_no_gradient(equalities):
+    """x(shift) is zero, so its solve cannot show how much the others must be refined."""
+    H, A = sp.diags_array(barrier(2 * N - 2, 1) - 5).tocsr(), with_slacks(equalities)
+    result = rqs.minimize_trust_region_quadratic(H, np.zeros(2 * N - 2), 1, A=A)
+    assert result.success and result.factorizations <= 6
+    assert result.multiplier == pytest.approx(leftmost(H, A)[0], rel=1e-11)
