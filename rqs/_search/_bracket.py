@@ -34,6 +34,7 @@ class Bracket:
         self._tried: list[float] = []
         self.largest_inconclusive = 0.0  # the largest shift whose failure proved nothing
         self._last_miss = 0.0  # if the last shift failed, how far above the known pole it was
+        self._failures = 0  # since the last definite factors
         self._margin_factor = 1.0
         self._has_norm_bounds = False
 
@@ -84,6 +85,9 @@ class Bracket:
 
     def _choose(self, proposal: float | None, lo: float, hi: float) -> float | None:
         inside = self._interior_point(lo, hi)
+        # If bisection keeps failing, the pole may be at the upper end. Factors there will find it.
+        if proposal is None and self._failures >= _tuning.MAX_FAILURES and hi <= 2 * lo:
+            proposal = hi
         choices = [inside] if proposal is None else [max(min(proposal, hi), lo), inside]
         return next(filter(self.is_worth_trying, choices), None)
 
@@ -165,6 +169,7 @@ class Bracket:
 
     def record_factorization(self, shift: float, definite: bool | None) -> None:
         """`definite` is None if the factorization failed without proving the matrix indefinite."""
+        self._failures = 0 if definite else self._failures + 1
         if definite is None:
             self.largest_inconclusive = max(self.largest_inconclusive, shift)
             return

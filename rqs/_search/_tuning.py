@@ -8,6 +8,8 @@
 BRACKET_FRACTION = 0.01
 # With no upper bound, each shift is at least this multiple of the lower bound. [taylor]
 SHIFT_GROWTH = 16.0
+# After this many failures in a row, a narrow bracket is tried at its upper end. [hard]
+MAX_FAILURES = 3
 
 # The margin around the pole grows by this factor after a factorization fails within it. [hard]
 MARGIN_GROWTH = 16.0

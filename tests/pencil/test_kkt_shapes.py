@@ -163,3 +163,10 @@ def test_a_saddle_point_with_no_gradient(equalities):
     result = rqs.minimize_trust_region_quadratic(H, np.zeros(2 * N - 2), 1, A=A)
     assert result.success and result.factorizations <= 6
     assert result.multiplier == pytest.approx(leftmost(H, A)[0], rel=1e-11)
+
+
+def test_bisection_does_not_creep_up_to_a_pole_at_gershgorins_bound():
+    h, A = np.r_[-np.ones(N), barrier(N - 2)], with_slacks(20)
+    result = rqs.minimize_trust_region_quadratic(h, np.zeros(len(h)), 1, A=A, method="taylor")
+    assert result.success and result.factorizations <= 12
+    assert result.multiplier == pytest.approx(1, rel=1e-10)
