@@ -46,8 +46,7 @@ def starting_vector(problem: Problem, bracket: Bracket, first: bool) -> Vector:
     noise /= problem.M.norm(noise)
     if known is None or (first and problem.options.initialize_approx_eigenvector):
         return noise
-    share = 1.0 if bracket.eigenvector_is_stale else 0.01
-    start: Vector = known / problem.M.norm(known) + share * noise
+    start: Vector = known / problem.M.norm(known) + (0.01 if first else 1.0) * noise
     return start
 
 
