@@ -17,6 +17,10 @@ _SIGNATURE = "double (double, double *, void *)"
 _POSITIONAL = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
 
 
+class WrongShape(ValueError):
+    """Of what `f` or `jac` returned. It is no fault of one member, so it ends a stack at once."""
+
+
 class Model:
     """`f` and `jac` take ``(x, *params)``. `compiled` is the capsule of a compiled `f`, or None."""
 
@@ -38,7 +42,7 @@ class Model:
             return np.ascontiguousarray(array)
         if array.size == 1 or array.shape == (1, m):
             return np.full(m, array.ravel())
-        raise ValueError(
+        raise WrongShape(
             f"`f` returned the shape {array.shape} for one set of parameters, but the last axis of "
             f"`ydata` has {m} points: it must return ({m},). Other axes of `ydata` are separate "
             "fits, which share `xdata`. Flatten both to make one fit of an image or a column."
@@ -49,7 +53,7 @@ class Model:
         array = real_values("jac", value.toarray() if sp.issparse(value) else value)
         wanted = (n, m) if self.by_columns else (m, n)
         if array.shape != wanted and not (array.size == m * n and 1 in wanted):
-            raise ValueError(
+            raise WrongShape(
                 f"`jac` returned the shape {array.shape}. For {m} points and {n} parameters it "
                 f"must return {wanted}"
             )

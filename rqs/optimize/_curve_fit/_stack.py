@@ -9,7 +9,7 @@ import numpy as np
 from ... import _fit
 from ._broadcasting import Broadcast, NoBroadcast
 from ._data import Batch, Data, Start
-from ._model import Model
+from ._model import Model, WrongShape
 from ._options import CurveOptions
 from ._results import CurveStatus, Results
 from ._single import fit_member
@@ -100,6 +100,8 @@ class CurveStack:
         one = batch.member(member)
         try:
             alone, points = fit_member(self._model, self._data, one, self._options, len(one.p0))
+        except WrongShape:
+            raise
         except _NUMERICAL as error:
             self._error = self._error or error
             results.fail(member, CurveStatus.RAISED)

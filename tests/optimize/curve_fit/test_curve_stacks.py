@@ -243,3 +243,10 @@ def test_dask_on_a_local_cluster():
 def test_errors_name_the_shapes_that_would_do(change, message):
     with pytest.raises(ValueError, match=message):
         curve_fit(**{"f": decay, "xdata": T, "ydata": noisy((2, 4)), "p0": START} | change)
+
+
+def test_a_wrong_shape_is_raised_before_all_members_are_tried():
+    f = Counted(decay)
+    with pytest.raises(ValueError, match="returned the shape"):
+        curve_fit(f, T, np.ones((1000, 8)), START)
+    assert len(f.sizes) < 20
