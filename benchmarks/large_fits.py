@@ -55,8 +55,7 @@ def ceres(program: Path, graph: graphs.Graph, target: float, threads: int) -> Ou
     return Outcome(*map(float, output.split()))
 
 
-def ours(graph: graphs.Graph, target: float) -> Outcome:
-    fun, jac = graphs.arguments(graph)
+def ours(fun: Callable, jac: Callable, x0: np.ndarray, target: float) -> Outcome:
     inside = 0.0
 
     def timed(function: Callable) -> Callable:
@@ -70,7 +69,7 @@ def ours(graph: graphs.Graph, target: float) -> Outcome:
         return call
 
     start = time.perf_counter()
-    fit = least_squares(timed(fun), graph.x0, timed(jac), callback=stop_at(target))
+    fit = least_squares(timed(fun), x0, timed(jac), callback=stop_at(target))
     return Outcome(fit.cost, fit.nfev - 1, time.perf_counter() - start - inside)
 
 
@@ -97,10 +96,10 @@ def peak_megabytes() -> float:
 
 def our_memory(graph: graphs.Graph, target: float) -> float:
     """How far a fit raises the peak of a new process above that of the model alone."""
-    for function in graphs.arguments(graph):
-        function(graph.x0)
+    fun, jac = graphs.arguments(graph)
+    fun(graph.x0), jac(graph.x0)
     before = peak_megabytes()
-    ours(graph, target)
+    ours(fun, jac, graph.x0, target)
     return peak_megabytes() - before
 
 
@@ -109,7 +108,7 @@ def compare(path: Path, program: Path | None, memory: bool) -> dict[str, str]:
     whole = to_its_end(graph)
     best = ceres(program, graph, 0.0, 2).cost if program else whole.cost
     target = (1 + NEAR) * best
-    mine = ours(graph, target)
+    mine = ours(*graphs.arguments(graph), graph.x0, target)
     seconds = mine.seconds if mine.cost <= target else LIMIT
     row = {"Data": path.name.split(".")[0], "n": f"{len(graph.x0):,}", "Steps": f"{mine.steps}"}
     row["Seconds"] = f"{seconds:.2g}"

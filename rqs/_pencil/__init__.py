@@ -7,7 +7,7 @@ from ._base import BasePencil
 from ._elimination import BlockCholesky
 from ._fit import FitPencil
 from ._formulation import ConstraintRows
-from ._normal import rows_that_fill
+from ._normal import WoodburyCholesky, rows_that_fill
 from ._pencil import Pencil
 from ._spectrum import Spectrum
 
@@ -18,5 +18,6 @@ __all__ = [
     "FitPencil",
     "Pencil",
     "Spectrum",
+    "WoodburyCholesky",
     "rows_that_fill",
 ]

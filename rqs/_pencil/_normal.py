@@ -134,3 +134,25 @@ class Augmented:
         solution = self.factorizer.solve(b, self._work)
         y = solution[n + self._count :] / self._weight
         return solution[:n], combination.transposed_times(y) if combination else y
+
+
+class WoodburyCholesky:
+    """Factors of J'J + diag(d) for a J with full rows, with the methods of `BlockCholesky`."""
+
+    has_blocks = False
+
+    def __init__(self, J: Matrix, options: Options) -> None:
+        self._J, self._options = J, options
+        self._normal = Normal(J, Matrix(J.width, J.width, np.ones(J.width)), None, options, None)
+
+    def costs(self) -> Costs:
+        return self._normal.costs()
+
+    def factorize(self, values: Vector, diagonal: Vector, scale: float, work: Work) -> bool:
+        J, D = self._J.with_values(values), Matrix(len(diagonal), len(diagonal), diagonal)
+        self._normal = Normal(J, D, None, self._options, self._normal)
+        self._normal.pencil.begin(self._options, work)
+        return self._normal.factorize(1.0)
+
+    def solve(self, b: Vector, work: Work) -> Vector:
+        return self._normal.solve(b, None)[0]

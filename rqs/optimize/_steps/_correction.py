@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Vector, is_operator
+from .._arrays import Vector
 from .._contracts import Iterate, Step, TrialOutcome
 from .._vectors import dot, norm, third_order_term
 from ._model import QuadraticModel
@@ -32,9 +32,7 @@ class SecondOrderCorrection:
         model, x, self._x, self._last = self._model, self._x, iterate.x, None
         if trial is None or not trial.accepted or trial.below_noise or iterate.quasi_newton:
             return
-        if is_operator(model.matrix):  # with products, a second solve costs as much again
-            return
-        if self._steps_left or not model.is_large:  # a large matrix is not kept just in case
+        if model.is_worth_correcting():
             self._last = iterate.x - x, model.c, model.matrix
 
     def record(self, trial: TrialOutcome) -> None:

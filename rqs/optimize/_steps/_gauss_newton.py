@@ -31,24 +31,23 @@ class GaussNewtonModel(QuadraticModel):
         self._face: bytes | None = None  # the columns that the solver was made for
         self._stale = True
         self._kernel_hessian: KernelHessian | None = None
-        self.equations = NormalEquations()
-        self._levenberg_marquardt = LevenbergMarquardt(self.equations)
+        self._equations = NormalEquations()
+        self._levenberg_marquardt = LevenbergMarquardt(self._equations)
+        self._is_large = False  # whether J is sparse and suits those two
 
     def move(self, H: Linearization, g: Vector) -> None:
         self.matrix, self.c, self.g = H.J, H.r, g
         self._stale, self._kernel_hessian = True, None
-        self.is_large = False
+        self._is_large = False
         if H.columns is None:
             return
         if type(H.J) is not np.ndarray and len(g) > SMALL:
-            self.equations.load(H.J, H.columns)
-            self.is_large = self.equations.is_suitable and self.A is None
+            self._equations.load(H.J, H.columns)
+            self._is_large = self._equations.is_suitable and self.A is None
         if self._adaptive:
             self._rescale(H.columns)
-        if self.is_large:
-            self._levenberg_marquardt.move(
-                np.ones(len(g)) if self.metric.M is None else self.metric.M
-            )
+        if self._is_large:
+            self._levenberg_marquardt.move(self.metric.times(np.ones(len(g))))
 
     def _rescale(self, columns: Vector) -> None:
         """Take the largest norms so far (Moré, 1978), or a variable whose effect fades runs away.
@@ -57,7 +56,7 @@ class GaussNewtonModel(QuadraticModel):
         """
         if self._columns is None:
             self._columns = np.where(columns > 0, columns, 1.0)
-        elif self.is_large and self.equations.has_blocks:
+        elif self._is_large and self._equations.has_blocks:
             self._columns = np.where(columns > 0, columns, self._columns)
         self._columns = np.maximum(self._columns, columns)
         self.metric = StepNorm(self._columns * self._columns)
@@ -84,18 +83,18 @@ class GaussNewtonModel(QuadraticModel):
             return 0
         if is_operator(J):
             return 2 * n
-        if not self.is_large:
+        if not self._is_large:
             return int(2 * math.sqrt(n))  # as on a plane grid
         # After a step that the limit bound, the path of CG would meet the limit too.
-        return 0 if self._levenberg_marquardt.was_limited else self.equations.equivalent_products()
+        return 0 if self._levenberg_marquardt.was_limited else self._equations.equivalent_products()
 
     def review_budget(self) -> None:
-        if self.is_large:
-            self.equations.analyse()
+        if self._is_large:
+            self._equations.analyse()
 
     def accepts_cut_paths(self) -> bool:
         """Such a path lacks the flat directions, so a fit on them can take many times the steps."""
-        return not self.is_large or self.budget() >= DEAR_FACTORS
+        return not self._is_large or self.budget() >= DEAR_FACTORS
 
     def most_decrease(self) -> float:
         return dot(self.c, self.c) / 2
@@ -103,8 +102,8 @@ class GaussNewtonModel(QuadraticModel):
     def exact(
         self, limit: Limit, tol: float | None, most: int | None, free: Mask | None, c: Vector
     ) -> Step:
-        if self.is_large and self._levenberg_marquardt.is_adequate:
-            g = self.g if c is self.c else self.equations.J.transposed_times(c)
+        if self._is_large and self._levenberg_marquardt.is_adequate:
+            g = self.g if c is self.c else self._equations.J.transposed_times(c)
             with np.errstate(all="ignore"):
                 if found := self._levenberg_marquardt.step(c, g, limit, free):
                     return self._exact_step(*found, limit)
@@ -122,10 +121,14 @@ class GaussNewtonModel(QuadraticModel):
             x[free] = result["x"]
         return self._step(result, x, result["decrease"], limit)
 
+    def is_worth_correcting(self) -> bool:
+        """With independent blocks it saves few steps, and the last J outweighs the factors."""
+        return super().is_worth_correcting() and not self._equations.has_blocks
+
     def solve_again(
         self, step: Step, term: Vector, tol: float | None, most: int | None, free: Mask | None
     ) -> Vector | None:
-        if not self.is_large:
+        if not self._is_large:
             return super().solve_again(step, term, tol, most, free)
         change = self._levenberg_marquardt.response(term)
         return None if change is None else step.x + change
@@ -133,11 +136,11 @@ class GaussNewtonModel(QuadraticModel):
     def minimize_in_box(
         self, lo: Vector, hi: Vector, multiplier: float, guess: Vector
     ) -> Vector | None:
-        if not self.is_large:
+        if not self._is_large:
             return None
         self._levenberg_marquardt.forget_factors()
         damping = self.metric.times(np.full(len(lo), multiplier))
-        return minimize_in_box(self.equations, self.c, damping, lo, hi, guess)
+        return minimize_in_box(self._equations, self.c, damping, lo, hi, guess)
 
     def _load(self, free: Mask | None) -> None:
         """Fixed variables are left out. Zeros in their place would cost J its full rank."""

@@ -169,10 +169,8 @@ class LevenbergMarquardt:
         if limit.sigma:
             return float(limit.sigma * np.float64(self._length) ** (limit.p - 2))
         equations = self._equations
-        has_blocks, size = (
-            equations.analyse().has_blocks,
-            float(np.mean(equations.diagonal / self._M)),
-        )
+        has_blocks = equations.analyse().has_blocks
+        size = float(np.mean(equations.diagonal / self._M))
         if not self._length:
             return BLOCK_SHIFT * size if has_blocks else 0.0
         # Over a wide spectrum the length of s goes about as 1/sqrt(shift), and never faster than
@@ -230,7 +228,8 @@ class LevenbergMarquardt:
                 if not self._holds_factors():
                     break
             direction, self._length = self._equations.solve(gradient), found.norm
-            # Where the shift exceeds the multiplier, the factors understate what is left to gain.
+            # The factors understate what is left to gain if their shift, or their rounding, is
+            # above the multiplier.
             is_sure = self._shift <= 2 * shift and not self._unresolved
             if dot(gradient, direction) / 2 <= GAIN_TOL * _at_stake(found.decrease, r):
                 return found._replace(short=not is_sure)

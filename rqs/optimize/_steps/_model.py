@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import Result, Solver
-from .._arrays import Mask, Vector
+from .._arrays import Mask, Vector, is_operator
 from .._contracts import Limit, NoStep, Step
 from .._vectors import dot
 from ._norm import StepNorm
@@ -30,7 +30,6 @@ class QuadraticModel(abc.ABC):
     matrix: Any
     c: Vector
     g: Vector
-    is_large = False  # whether `matrix` is a Jacobian whose normal equations give the steps
 
     def __init__(self, metric: StepNorm, A: Any = None) -> None:
         self.metric, self.A = metric, A
@@ -64,6 +63,10 @@ class QuadraticModel(abc.ABC):
 
         `tol` matters only to a solve by products, and `most` bounds the factorizations.
         """
+
+    def is_worth_correcting(self) -> bool:
+        """With products alone, a second-order correction costs as much as the step."""
+        return not is_operator(self.matrix)
 
     def solve_again(
         self, step: Step, term: Vector, tol: float | None, most: int | None, free: Mask | None

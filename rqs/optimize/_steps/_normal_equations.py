@@ -12,7 +12,7 @@ import numpy as np
 from ..._core import Matrix
 from ..._input import DEFAULTS
 from ..._linear import Factorizer, Structure, suits_dense_engine
-from ..._pencil import BlockCholesky, rows_that_fill
+from ..._pencil import BlockCholesky, WoodburyCholesky, rows_that_fill
 from ..._runtime import Stop, Work, generation
 from .._arrays import EPS, Mask, Vector
 from .._vectors import dot, kernel_matrix, largest
@@ -42,7 +42,7 @@ class NormalEquations:
         self.work = Work()
         self.is_suitable = False  # if not, J is for `Solver`
         self._pattern = Pattern(diagonal=False)
-        self._cholesky: BlockCholesky | None = None
+        self._cholesky: BlockCholesky | WoodburyCholesky | None = None
         self._generation = generation()
         self.perturbation = _LEAST_PERTURBATION
         self._factorized = False
@@ -54,10 +54,11 @@ class NormalEquations:
         self.diagonal = columns * columns
         self._masked: tuple[Mask, Vector] | None = None
         if self._pattern.changes != changes:
-            self._cholesky = None
-            # QR serves a small or nearly full J better, and Woodbury's formula one with full rows.
-            is_dense = suits_dense_engine(J.shape[0], J.shape[1], self.J.entries, 0, True)
-            self.is_suitable = not (is_dense or rows_that_fill(self.J).any())
+            self._cholesky, self._full = None, rows_that_fill(self.J)
+            # QR serves a small or nearly full J better.
+            self.is_suitable = not suits_dense_engine(
+                J.shape[0], J.shape[1], self.J.entries, 0, True
+            )
 
     @property
     def has_factors(self) -> bool:
@@ -72,15 +73,16 @@ class NormalEquations:
     def equivalent_products(self) -> int:
         """How many steps of CG cost as much as new factors. Until `analyse`, the least possible."""
         J = self.J
-        lengths = np.diff(J.indptr).astype(float)
+        lengths = np.where(self._full, 0.0, np.diff(J.indptr))
         cost = dot(lengths, lengths) / 2 + ENTRY_COST * J.entries + COLUMN_COST * J.width
         if self._cholesky is not None:
             cost = max(cost, TRUNCATED_SHARE * self._cholesky.costs().new_factors)
         return int(cost / (2 * J.entries + _VECTOR_PASSES * J.width))
 
-    def analyse(self) -> BlockCholesky:
+    def analyse(self) -> BlockCholesky | WoodburyCholesky:
         if self._cholesky is None or self._generation != generation():
-            self._cholesky = BlockCholesky.of_normal_equations(self.J, DEFAULTS)
+            make = WoodburyCholesky if self._full.any() else BlockCholesky.of_normal_equations
+            self._cholesky = make(self.J, DEFAULTS)
             self._generation = generation()
         return self._cholesky
 

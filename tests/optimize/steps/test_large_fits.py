@@ -244,3 +244,21 @@ def test_the_factorizations_of_a_bounded_fit_do_not_grow_with_its_size(counts, n
     fit = least_squares(lambda x: blur @ x - data, np.ones(n), lambda x: blur, (0, np.inf))
     assert fit.success and fit.optimality < 1e-5 and np.mean(fit.x == 0) > 0.7
     assert counts["analyses"] == 1 and counts["factorizations"] <= 45
+
+
+@pytest.mark.parametrize("weight", [1e-2, 1e3])
+def test_a_full_row_does_not_slow_a_bounded_fit(weight):
+    blur, data = spectrum(500)
+    J, data = sp.vstack([blur, np.full((1, 500), weight)], format="csr"), np.r_[data, 20 * weight]
+    fit = least_squares(lambda x: J @ x - data, np.ones(500), lambda x: J, (0, np.inf))
+    best = scipy.optimize.nnls(J.toarray(), data, maxiter=10_000)[1] ** 2 / 2
+    assert fit.success and fit.cost == pytest.approx(best, rel=1e-7) and fit.njev <= 10
+
+
+def test_a_full_row_may_be_what_fixes_a_free_motion():
+    fun, x0, jac, best = pose_graph(0)
+    mean = sp.csr_array(np.tile(np.eye(3), len(x0) // 3)[:2])
+    fit = least_squares(
+        lambda x: np.r_[fun(x), mean @ x], x0, lambda x: sp.vstack([jac(x), mean], format="csr")
+    )
+    assert fit.success and fit.cost == pytest.approx(best, rel=1e-7) and fit.njev <= 15
