@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize, rosen, rosen_der, rosen_hess
@@ -36,7 +36,8 @@ def test_a_narrow_feature_far_from_zero(method, origin, width, offset):
     assert result.hess.item() * width == pytest.approx(4 * np.sqrt(np.pi), rel=0.02)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True, phases=[Phase.explicit, Phase.generate])
+@example([9262719.0, 0.0, 0.0])
 @given(st.lists(st.floats(-1e7, 1e7), min_size=3, max_size=3))
 def test_the_origin_of_each_variable_does_not_matter(origin):
     origin, data = np.array(origin), bell(T, 3, 0.4, 1.2)
@@ -83,6 +84,11 @@ def test_a_gradient_that_is_small_only_by_its_units(method, scale, exact):
 
 def test_a_chosen_gtol_is_obeyed(method):
     assert minimize(lambda x: 1e-9 * rosen(x), [-1.2, 1], method=method, tol=1e-4).nit == 0
+
+
+def test_running_out_of_steps_on_a_plateau_is_no_success(method):
+    result = minimize(lambda x: 1e-8 * rosen(x), [-1.2, 1], method=method, options={"maxiter": 5})
+    assert result.status == 1
 
 
 def test_an_infimum_at_infinity_ends_the_run(method):
@@ -140,3 +146,44 @@ def test_no_more_steps_than_twice_those_of_lbfgsb(method, seed):
     given = {"x0": np.eye(16)[0], "jac": True, "bounds": [(1e-9, None)] + [(None, None)] * 15}
     ours, theirs = (minimize(fun, method=each, **given) for each in (method, "L-BFGS-B"))
     assert ours.success and ours.fun <= theirs.fun + 1e-6 and ours.nit <= 2 * theirs.nit
+
+
+def saddle(x):
+    return x[0] * x[1] + (x @ x) ** 2 / 4
+
+
+@pytest.mark.parametrize("origin", [(1e6, 1e6), (1.7e9, 0)])
+def test_a_saddle_at_a_distant_origin(method, origin):
+    result = minimize(lambda x: saddle(x - origin), origin, method=method)
+    assert result.success and result.fun == pytest.approx(-0.25)
+
+
+def test_a_saddle_in_single_precision(method):
+    result = minimize(lambda x: np.float32(saddle(x)), [0, 0], method=method)
+    assert result.success and result.nit < 50 and result.fun == pytest.approx(-0.25, abs=1e-5)
+
+
+def test_a_large_constant_does_not_hide_a_saddle(method):
+    result = minimize(
+        lambda x: 1e7 + x @ x - 3 * x[0] * x[1], [0, 0], bounds=[(0, 1)] * 2, method=method
+    )
+    assert result.success
+    assert_allclose(result.x, 1)
+
+
+@pytest.mark.parametrize(("f_unit", "x_unit"), [(1e10, 1), (1e-10, 1), (1, 1e-7), (1, 1e7)])
+def test_the_default_gtol_serves_in_any_units(method, f_unit, x_unit):
+    with np.errstate(all="ignore"):
+        result = minimize(
+            lambda x: f_unit * (x / x_unit) @ np.log(x / x_unit),
+            x_unit * np.array([2, 1e-3]),
+            bounds=[(0, 5 * x_unit)] * 2,
+            method=method,
+        )
+    assert result.success
+    assert_allclose(result.x / x_unit, 1 / np.e, atol=2e-3)
+
+
+def test_a_slight_slope_off_a_bound_is_followed(method):
+    result = minimize(lambda x: 1e-10 * (x[0] - 0.5) ** 2, [0], bounds=[(0, 1)], method=method)
+    assert result.success and result.x[0] == pytest.approx(0.5, abs=1e-3)

@@ -184,6 +184,12 @@ class Differences:
         self._has_ceiling = bool(self._ceiling.min() < np.inf)
         self._idle |= doubted & lost & ~settled
         tested = settled | (doubted & ~lost)
+        if moved is not None and (unknown := moved & tested & ~settled).any():
+            # No two steps agree where f is a pure power of x_j - a. For now the size is taken
+            # as 1, as it would be for a = 0, and the test is repeated at the next point.
+            self._ceiling[unknown], self._has_ceiling, tested = 1.0, True, tested & ~unknown
+            again = self._quotients.along(fun, x, f0, self._steps(x, precision), unknown)
+            np.copyto(slopes.first, again.first, where=layout.spread(unknown))
         self._least[tested] = np.minimum(magnitude, self._floor)[tested] / UNTESTED
         self._centre[tested] = x[tested]
         self._radius[tested] = UNTESTED * np.where(capped, size, np.maximum(magnitude, 1))[tested]
@@ -231,8 +237,9 @@ class Differences:
             np.copyto(slopes.first, current.first, where=layout.spread(better))
             best[better], found[better] = disagreement[better], h[better]
             active = active & (best > enough) & (better | (found == 0))
-            # No longer step is allowed, and rounding still falls: the last is the best.
+            # No longer step is allowed. The last is the best if rounding explains the change.
             last = active & better & lengthen & (next_h * SEARCH_FACTOR > longest)
+            last &= change <= 4 * rounding / h
             np.copyto(slopes.first, following.first, where=layout.spread(last))
             found[last] = next_h[last]
             current, h = following, next_h

@@ -41,7 +41,7 @@ class Objective:
         fun, jac, hess, self._hessp = functions
         _check_derivatives(jac, hess, self._hessp, hess_sparsity)
         self._args = args if isinstance(args, tuple) else (args,)
-        self._fun, self.region, self._n = fun, region, n
+        self._fun, self._region, self._n = fun, region, n
         self._sparsity, self._relative_step = hess_sparsity, relative_step
         self._jac: Any = "2-point" if jac is None or jac is False else jac
         if hess is None and hess_sparsity is not None:
@@ -151,7 +151,7 @@ class Objective:
             self._jac, self._of_fun = "3-point", None
 
     def _differences(self, scheme: str, mapped: Map, **keywords: Any) -> Differences:
-        region = self.region
+        region = self._region
         return Differences(self._n, scheme, region.lower, region.upper, workers=mapped, **keywords)
 
     def _any_gradient(self, x: Any) -> Any:
@@ -171,13 +171,13 @@ class Objective:
         if not plain or self._of_fun is None or self._jac == "cs" or self._n > MOST_COLUMNS:
             return None
         if self._of_values is None:
-            lower, upper, free = self.region.lower, self.region.upper, np.full(self._n, np.inf)
+            lower, upper, free = self._region.lower, self._region.upper, np.full(self._n, np.inf)
             if lower is None:
                 lower, upper = -free, free
             self._of_values = SecondDifferences(self._plain_fun, lower, upper, self._mapped)
         h = HESSIAN_STEP * self.precision ** POWERS["3-point"] * self._of_fun.sizes(point.x)
         before = self._of_values.evaluations
-        H = self._of_values.hessian(point.x, point.f, h)
+        H = self._of_values.hessian(point.x, point.f, h, self.precision)
         self.nfev += self._of_values.evaluations - before
         return H if np.isfinite(H).all() else None
 
@@ -185,7 +185,7 @@ class Objective:
         sparsity, scheme = self._sparsity, self._hess
         if sparsity is None and self._n > MOST_COLUMNS:
             unit = self._gradient_precision ** POWERS[scheme]
-            product = functools.partial(along, self._any_gradient, x, g, scheme, unit, self.region)
+            product = functools.partial(along, self._any_gradient, x, g, scheme, unit, self._region)
             return _arrays.operator(product, self._n)
         # A gradient from differences runs in this process, and maps its own points.
         given = callable(self._jac)

@@ -13,10 +13,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._arrays import Vector
+from .._arrays import EPS, Vector
 from ._quotients import Quotients
-from ._tuning import SEPARABLE_PROBES, SEPARABLE_TOL
+from ._tuning import LEAST_ROUNDINGS, SEARCH_FACTOR, SEPARABLE_PROBES, SEPARABLE_TOL, UNTESTED
 from ._workers import Function, Map
+
+_MOST_TRIALS = 3  # from the usual step, a fourth would be longer than x itself
 
 
 class SecondDifferences:
@@ -31,11 +33,11 @@ class SecondDifferences:
     def evaluations(self) -> int:
         return self._axes.evaluations + self._off_axes
 
-    def hessian(self, x: Vector, f: float, h: Vector) -> Vector:
+    def hessian(self, x: Vector, f: float, h: Vector, precision: float = EPS) -> Vector:
         """With steps of about h. An entry is not finite if f is not, at a point that it needs."""
-        slopes = self._axes.along(self._fun, x, np.array([f]), h)
-        assert slopes.second is not None
-        d, g, half = slopes.step, slopes.first[:, 0], slopes.second[:, 0]
+        d, g, half = self._parabolas(x, f, h, precision)
+        if (shorter := _balanced_steps(x, d, half, precision * abs(f))) is not None:
+            d, g, half = self._parabolas(x, f, shorter, precision)
         moving = np.flatnonzero(d)
         with np.errstate(all="ignore"):
             H, linear, quadratic = np.diag(2 * half), g * d, half * d * d
@@ -47,6 +49,26 @@ class SecondDifferences:
             change = linear + quadratic  # f(x + d_i) - f(x)
             H[i, j] = H[j, i] = (values - f - change[i] - change[j]) / d[i] / d[j]
         return H
+
+    def _parabolas(
+        self, x: Vector, f: float, h: Vector, precision: float
+    ) -> tuple[Vector, Vector, Vector]:
+        """The steps, slopes and half curvatures. A step grows until the curvature shows in f."""
+        h = np.maximum(h, SEARCH_FACTOR * np.spacing(abs(x)))
+        longest = np.minimum(np.maximum(abs(x), 1), self._upper / 2 - self._lower / 2) / 2
+        d, g, half = np.zeros((3, len(x)))
+        active = self._lower < self._upper
+        for _ in range(_MOST_TRIALS):
+            slopes = self._axes.along(self._fun, x, np.array([f]), h, active)
+            assert slopes.second is not None
+            active &= np.isfinite(slopes.steepest) | (d == 0)
+            for kept, new in (d, slopes.step), (g, slopes.first[:, 0]), (half, slopes.second[:, 0]):
+                kept[active] = new[active]
+            h = h * SEARCH_FACTOR
+            active &= (abs(half) * d * d < LEAST_ROUNDINGS * precision * abs(f)) & (h <= longest)
+            if not active.any():
+                break
+        return d, g, half
 
     def _is_separable(
         self, x: Vector, f: float, d: Vector, linear: Vector, quadratic: Vector
@@ -67,6 +89,20 @@ class SecondDifferences:
         self._off_axes += count
         inside = (np.clip(point, self._lower, self._upper) for point in points)  # of rounding
         return np.fromiter((value[0] for value in self._workers(self._fun, inside)), float, count)
+
+
+def _balanced_steps(x: Vector, d: Vector, half: Vector, rounding: float) -> Vector | None:
+    """Shorter steps for the large variables that change f far more than others do; else None.
+
+    If f is quadratic in x_i, nothing along that axis shows that its origin is distant. But the
+    relative error of H_ij grows as the square root of the ratio of the changes along i and j.
+    """
+    with np.errstate(all="ignore"):
+        change = abs(half) * d * d
+        least = np.min(change, initial=np.inf, where=change > LEAST_ROUNDINGS * rounding)
+        factor = np.maximum(np.sqrt(least / change) * UNTESTED, 1 / abs(x))
+    long = (abs(x) > UNTESTED) & (factor < 1 / SEARCH_FACTOR)
+    return abs(d) * np.where(long, factor, 1.0) if long.any() else None
 
 
 def _corners(x: Vector, d: Vector, pairs: Iterable[tuple[int, int]]) -> Iterator[Vector]:

@@ -3,6 +3,8 @@
 import dataclasses
 import math
 
+import numpy as np
+
 from .._contracts import (
     Ending,
     Iterate,
@@ -12,12 +14,13 @@ from .._contracts import (
     Reason,
     Refine,
     Snapshot,
+    Step,
     TrialOutcome,
 )
 from .._evaluation._objective import Objective
 from .._steps._model import NegativeCurvature, QuadraticModel
 from .._steps._unconstrained import UnconstrainedSteps, none_if_all
-from .._vectors import largest, norm
+from .._vectors import abs_dot, largest, norm
 from ._tuning import NEGLIGIBLE_GAIN, NOISE_MARGIN, SHORT_STEP
 
 _PRODUCT_TOL = 1e-2  # only the order of size of the model's step matters
@@ -42,7 +45,11 @@ class MinimumTest:
         reason = Reason.GTOL if iterate.optimality <= self.gtol else self._small_change(state)
         if (reason or stalled) and self.objective.provisional:
             return Refine(restart=reason is None)
-        if reason is Reason.GTOL and (error := self.objective.gradient_error(iterate)) > self.gtol:
+        error = self.objective.gradient_error(iterate) if reason is Reason.GTOL else 0.0
+        blocked = stalled or error > self.gtol or (state.trial and state.trial.below_noise)
+        if blocked and self._is_at_rounding(state):
+            reason = Reason.GTOL
+        elif error > self.gtol:
             return Ending(
                 Reason.UNCHECKED, f"rounding in f leaves its differences uncertain by {error:.1e}."
             )
@@ -55,7 +62,7 @@ class MinimumTest:
                     return Ending(reason)
                 doubt = f"the point could not be told from a saddle. {curvature.trouble}"
                 return Ending(Reason.UNCHECKED, doubt)
-            direction = curvature.x
+            direction = curvature.x if curvature.decrease > 0 else None
         if stalled:
             return Ending(Reason.STALLED)
         return Ending(Reason.LIMIT) if state.nit >= self.maxiter else Proceed(direction)
@@ -90,19 +97,41 @@ class MinimumTest:
 
         Then the model's step is long, and it promises a visible share of the decrease so far.
         """
-        if not (self.default_gtol and reason is Reason.GTOL and state.nit < self.maxiter):
+        if not (self.default_gtol and reason is Reason.GTOL):
             return False
-        model, free = self.steps.model, self.objective.region.free(state.iterate.x)
-        if free is not None and not free.any():
-            return False
-        limit = Limit(max(self._likely_length(state), SHORT_STEP / 2))
-        try:
-            step = model.exact(limit, _PRODUCT_TOL, None, none_if_all(free), model.c)
-        except NoStep:
+        if (step := self._model_step(state, self._likely_length(state))) is None:
             return False
         so_far = state.first.f - state.iterate.f
         visible = max(NOISE_MARGIN * state.standing.noise, NEGLIGIBLE_GAIN * so_far)
         return largest(step.x) > SHORT_STEP and step.predicted > visible
+
+    def _is_at_rounding(self, state: Snapshot) -> bool:
+        """Whether the model's minimiser is lower only by the rounding of f.
+
+        In some units no x has a gradient below the default gtol. That rounding must be small
+        beside the decrease so far, or it may have hidden the shape of f altogether.
+        """
+        iterate = state.iterate
+        if not self.default_gtol or self.objective.provisional:
+            return False
+        rounding = (
+            NOISE_MARGIN * iterate.precision * (abs(iterate.f) + abs_dot(iterate.g, iterate.x))
+        )
+        if not rounding < math.sqrt(iterate.precision) * (state.first.f - iterate.f):
+            return False
+        step = self._model_step(state, max(norm(iterate.x - state.first.x), self.first_radius))
+        return step is not None and step.predicted <= rounding
+
+    def _model_step(self, state: Snapshot, radius: float) -> Step | None:
+        """The model's minimiser within a radius, in the variables that no bound holds back."""
+        model, free = self.steps.model, state.iterate.projected == state.iterate.tangent
+        if not free.any():
+            return Step(np.zeros(len(free)), 0.0, 0.0, 0.0, 0.0, False, True)
+        limit = Limit(max(radius, SHORT_STEP / 2))
+        try:
+            return model.exact(limit, _PRODUCT_TOL, None, none_if_all(free), model.c)
+        except NoStep:
+            return None
 
     def _likely_length(self, state: Snapshot) -> float:
         """Of the next step. It shrinks while steps fail, so that the tests above then pass."""
