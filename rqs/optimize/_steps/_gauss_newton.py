@@ -10,7 +10,7 @@ from .._arrays import Mask, Vector, is_operator
 from .._contracts import Limit, Step
 from .._evaluation._jacobian_products import JacobianProducts
 from .._evaluation._residuals import Linearization
-from .._vectors import dot
+from .._vectors import dot, gradient_and_column_norms
 from ._barrier import minimize_in_box
 from ._levenberg_marquardt import LevenbergMarquardt
 from ._model import QuadraticModel
@@ -45,18 +45,23 @@ class GaussNewtonModel(QuadraticModel):
             self._equations.load(H.J, H.columns)
             self._is_large = self._equations.is_suitable and self.A is None
         if self._adaptive:
-            self._rescale(H.columns)
+            self._rescale(H)
         if self._is_large:
             self._levenberg_marquardt.move(self.metric.times(np.ones(len(g))))
 
-    def _rescale(self, columns: Vector) -> None:
+    def _rescale(self, H: Linearization) -> None:
         """Take the largest norms so far (Moré, 1978), or a variable whose effect fades runs away.
 
         Among many independent blocks some must, such as the distant points of a scene.
         """
+        columns, follows = H.column_norms(), self._is_large and self._equations.has_blocks
+        if follows and H.J is not H.given_J:
+            # A robust loss flattens the model of an outlier, but does not make its variables safe
+            # to move far. So the norms are those of J without the loss's weights.
+            columns = gradient_and_column_norms(H.given_J, H.r)[1]
         if self._columns is None:
             self._columns = np.where(columns > 0, columns, 1.0)
-        elif self._is_large and self._equations.has_blocks:
+        elif follows:
             self._columns = np.where(columns > 0, columns, self._columns)
         self._columns = np.maximum(self._columns, columns)
         self.metric = StepNorm(self._columns * self._columns)
