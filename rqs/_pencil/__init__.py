@@ -6,7 +6,7 @@ It owns the factors in hand, and in `Spectrum` all that is known of the pole and
 from ._base import BasePencil
 from ._elimination import BlockCholesky
 from ._fit import FitPencil
-from ._formulation import ConstraintRows
+from ._formulation import EqualityRows
 from ._normal import WoodburyCholesky, rows_that_fill
 from ._pencil import Pencil
 from ._spectrum import Spectrum
@@ -14,7 +14,7 @@ from ._spectrum import Spectrum
 __all__ = [
     "BasePencil",
     "BlockCholesky",
-    "ConstraintRows",
+    "EqualityRows",
     "FitPencil",
     "Pencil",
     "Spectrum",

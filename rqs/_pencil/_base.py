@@ -12,7 +12,7 @@ from .._core import Matrix, OptimalityCheck, Point
 from .._input import Options
 from .._linear import Costs
 from .._runtime import Vector, Work
-from ._formulation import ConstraintRows
+from ._formulation import EqualityRows
 from ._spectrum import Spectrum
 
 
@@ -25,9 +25,7 @@ class BasePencil(abc.ABC):
     options: Options
     work: Work
 
-    def __init__(
-        self, H: Matrix, M: Matrix, rows: ConstraintRows | None, spectrum: Spectrum
-    ) -> None:
+    def __init__(self, H: Matrix, M: Matrix, rows: EqualityRows | None, spectrum: Spectrum) -> None:
         self.H, self.M, self.rows, self.spectrum = H, M, rows, spectrum
         self.n, self.m = H.shape[0], 0 if rows is None else rows.A.shape[0]
         self.shift: float | None = None  # of the definite factors in hand

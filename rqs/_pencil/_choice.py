@@ -25,7 +25,7 @@ from ._constrained import (
     short_rows,
 )
 from ._elimination import Eliminated
-from ._formulation import ConstraintRows, Formulation, Plain
+from ._formulation import EqualityRows, Formulation, Plain
 from ._tuning import (
     MAX_DENSE_KKT_ORDER,
     MAX_FULL_ROWS,
@@ -34,7 +34,7 @@ from ._tuning import (
 )
 
 # A maker gives None where it does not apply. The string names the linear solver asked for.
-Maker = Callable[[Matrix, Matrix, ConstraintRows, Options, str], Formulation | None]
+Maker = Callable[[Matrix, Matrix, EqualityRows, Options, str], Formulation | None]
 
 
 def unconstrained(H: Matrix, M: Matrix, options: Options, name: str = "auto") -> Formulation:
@@ -42,7 +42,7 @@ def unconstrained(H: Matrix, M: Matrix, options: Options, name: str = "auto") ->
     return eliminated or Plain(H, M, options, name)
 
 
-def _unpivoted(H: Matrix, M: Matrix, rows: ConstraintRows | None, options: Options) -> Formulation:
+def _unpivoted(H: Matrix, M: Matrix, rows: EqualityRows | None, options: Options) -> Formulation:
     if rows is None or not rows.A.shape[0]:
         return unconstrained(H, M, options)
     full = full_rows(rows.A)
@@ -57,17 +57,17 @@ def _unpivoted(H: Matrix, M: Matrix, rows: ConstraintRows | None, options: Optio
     return Cheaper(regularised, Penalty(H, M, rows, options))
 
 
-def _may_choose(H: Matrix, M: Matrix, rows: ConstraintRows, name: str) -> bool:
+def _may_choose(H: Matrix, M: Matrix, rows: EqualityRows, name: str) -> bool:
     """A named solver gets the KKT matrix itself, and so does the dense one."""
     return name == "auto" and not Structure.is_small(H, M, rows.A)
 
 
-def _few_are_full(rows: ConstraintRows) -> bool:
+def _few_are_full(rows: EqualityRows) -> bool:
     return bool(full_rows(rows.A).sum() <= MAX_FULL_ROWS)
 
 
 def without_slacks(
-    H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, name: str
+    H: Matrix, M: Matrix, rows: EqualityRows, options: Options, name: str
 ) -> Formulation | None:
     applies = _may_choose(H, M, rows, name) and _few_are_full(rows)
     if not applies or (slacks := choose_slacks(H, M, rows)) is None:
@@ -76,14 +76,14 @@ def without_slacks(
 
 
 def without_pivoting(
-    H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, name: str
+    H: Matrix, M: Matrix, rows: EqualityRows, options: Options, name: str
 ) -> Formulation | None:
     applies = _may_choose(H, M, rows, name) and _few_are_full(rows)
     return _unpivoted(H, M, rows, options) if applies else None
 
 
 def full_rows_regularised(
-    H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, name: str
+    H: Matrix, M: Matrix, rows: EqualityRows, options: Options, name: str
 ) -> Formulation | None:
     """Unlike `Schur`, it does not need K to be definite without the full rows."""
     if not (_may_choose(H, M, rows, name) and full_rows(rows.A).any()):
@@ -93,9 +93,9 @@ def full_rows_regularised(
 
 
 def short_rows_pivoted(
-    H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, name: str
+    H: Matrix, M: Matrix, rows: EqualityRows, options: Options, name: str
 ) -> Formulation | None:
-    def make(rows: ConstraintRows) -> Formulation:
+    def make(rows: EqualityRows) -> Formulation:
         full = full_rows(rows.A)
         base = Pivoted(H, M, short_rows(rows, full), options)
         return IndefiniteSchur(base, full) if full.any() else base
@@ -105,7 +105,7 @@ def short_rows_pivoted(
 
 
 def pivoted(
-    H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, name: str
+    H: Matrix, M: Matrix, rows: EqualityRows, options: Options, name: str
 ) -> Formulation | None:
     large = H.width + rows.A.shape[0] > MAX_DENSE_KKT_ORDER
     if name == "auto" and large and not available("feral"):
@@ -117,7 +117,7 @@ def _instead_of_pivoting(penalty: float) -> Maker:
     """The last resort where no sparse solver that pivots is installed."""
 
     def make(
-        H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, name: str
+        H: Matrix, M: Matrix, rows: EqualityRows, options: Options, name: str
     ) -> Formulation | None:
         wanted = name == "auto" and not available("feral")
         return Regularised(H, M, rows, options, penalty) if wanted else None
@@ -144,7 +144,7 @@ class Formulations:
         self._made: dict[Maker, Formulation | None] = {}
 
     def each(
-        self, H: Matrix, M: Matrix, rows: ConstraintRows, options: Options
+        self, H: Matrix, M: Matrix, rows: EqualityRows, options: Options
     ) -> Iterator[Formulation]:
         for makers in CHEAP, ROBUST:
             for make in makers:
@@ -159,7 +159,7 @@ class Formulations:
         return formulation is not None and formulation in self._made.values()
 
     def drop_through(
-        self, failed: Formulation, H: Matrix, M: Matrix, rows: ConstraintRows, options: Options
+        self, failed: Formulation, H: Matrix, M: Matrix, rows: EqualityRows, options: Options
     ) -> bool:
         """Give up this formulation and all before it, for good. False if no other would be left."""
         makers = [*CHEAP, *ROBUST]
@@ -169,6 +169,6 @@ class Formulations:
             self._made = before
         return self._made is not before
 
-    def revalidate(self, M: Matrix, rows: ConstraintRows) -> None:
+    def revalidate(self, M: Matrix, rows: EqualityRows) -> None:
         """Forget those whose pivots the new values make unstable, so that they are built anew."""
         self._made = {make: f for make, f in self._made.items() if f is None or f.accepts(M, rows)}

@@ -16,7 +16,7 @@ from .._input import Options
 from .._linear import Costs, Factorizer, Structure
 from .._runtime import Vector, Work
 from .._runtime._blas import BlasLimit
-from ._formulation import Block, ConstraintRows, Formulation
+from ._formulation import Block, EqualityRows, Formulation
 from ._tuning import DENSE_ROW, MAX_MERGED, MIN_SHARING, THREADED_ORDER, TILE_FLOP
 
 
@@ -122,7 +122,7 @@ class Eliminated(Formulation):
     def costs(self) -> Costs:
         return self._cholesky.costs()
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         diagonal = K.added + K.shift * K.M.diagonal()
         return self._cholesky.factorize(K.H.values, diagonal, K.norm, work)
 

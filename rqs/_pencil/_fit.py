@@ -25,7 +25,7 @@ from .._linear import BackendError, Costs
 from .._runtime import EPS, Status, Stop, Vector, Work
 from ._base import BasePencil
 from ._deflation import NULL, Deflated, slow_directions
-from ._formulation import ConstraintRows
+from ._formulation import EqualityRows
 from ._normal import Augmented, Normal
 from ._tuning import MAX_CONTRACTION, SHIFT_DECREASE
 
@@ -56,7 +56,7 @@ class FitPencil(BasePencil):
         self,
         J: Matrix,
         M: Matrix,
-        rows: ConstraintRows | None,
+        rows: EqualityRows | None,
         options: Options,
         old: BasePencil | None,
     ) -> None:

@@ -14,7 +14,7 @@ from .._linear import Costs, Factorizer, Structure
 from .._runtime import EPS, Vector, Work
 
 
-class ConstraintRows(NamedTuple):
+class EqualityRows(NamedTuple):
     """A, with rows of length 1 or 0, and its transpose."""
 
     A: Matrix
@@ -23,11 +23,11 @@ class ConstraintRows(NamedTuple):
     # costs a factorization, so only a formulation that needs it asks.
     combination: Callable[[], Matrix | None] = lambda: None
 
-    def independent(self) -> "ConstraintRows":
+    def independent(self) -> "EqualityRows":
         if (combination := self.combination()) is None:
-            return ConstraintRows(self.A, self.At)
+            return EqualityRows(self.A, self.At)
         A = from_scipy(to_scipy(combination) @ to_scipy(self.A))
-        return ConstraintRows(A, _core.transpose(A))
+        return EqualityRows(A, _core.transpose(A))
 
 
 class Block(NamedTuple):
@@ -79,7 +79,7 @@ class Formulation(abc.ABC):
         """Make `costs` exact, if an analysis costs less than `stake`."""
         self.factorizer.count_fill(stake, work, will_factorize)
 
-    def accepts(self, M: Matrix, rows: ConstraintRows) -> bool:
+    def accepts(self, M: Matrix, rows: EqualityRows) -> bool:
         """Whether the pivots that it chose for earlier values are stable for these."""
         return True
 
@@ -88,7 +88,7 @@ class Formulation(abc.ABC):
         return self.factorizer.fall_back()
 
     @abc.abstractmethod
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         """True proves K definite on the null space."""
 
     @abc.abstractmethod
@@ -116,7 +116,7 @@ class Wrapper(Formulation):
     def count_fill(self, stake: float, work: Work, will_factorize: bool = False) -> None:
         self.base.count_fill(stake, work, will_factorize)
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         base = self.base
         definite = base.factorize(K, rows, work)
         self.proved_indefinite = not definite and (base.exact or base.proved_indefinite)
@@ -133,7 +133,7 @@ class Plain(Formulation):
     def __init__(self, H: Matrix, M: Matrix, options: Options, name: str = "auto") -> None:
         self.factorizer = Factorizer(Structure(H, M, None, None), options, name)
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         self._weight = K.weight
         return self.factorizer.factorize(K.shifted(), work) == 0
 

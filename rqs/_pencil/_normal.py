@@ -17,7 +17,7 @@ from .._core import Matrix, Shifted
 from .._input import Options, from_scipy, to_scipy
 from .._linear import Costs, Factorizer, Structure, full_rows, with_schur_complement
 from .._runtime import EPS, Vector, Work
-from ._formulation import ConstraintRows
+from ._formulation import EqualityRows
 from ._pencil import Pencil
 from ._tuning import MAX_ROW_FILL
 
@@ -52,7 +52,7 @@ class Normal:
         self,
         J: Matrix,
         M: Matrix,
-        rows: ConstraintRows | None,
+        rows: EqualityRows | None,
         options: Options,
         old: "Normal | None",
     ) -> None:
@@ -108,7 +108,7 @@ class Augmented:
     [      A        0    0  ]
     """
 
-    def __init__(self, J: Matrix, M: Matrix, rows: ConstraintRows | None, options: Options) -> None:
+    def __init__(self, J: Matrix, M: Matrix, rows: EqualityRows | None, options: Options) -> None:
         self._M, self._count, self._size = M, J.shape[0], _core.largest(J.values) or 1.0
         self._combination = rows and rows.combination()
         blocks = [to_scipy(J) / self._size, *([to_scipy(rows.independent().A)] if rows else [])]

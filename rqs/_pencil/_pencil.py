@@ -20,7 +20,7 @@ from .._runtime import Vector, Work
 from ._base import BasePencil
 from ._choice import Formulations, unconstrained
 from ._constrained import RankOneModified
-from ._formulation import Block, ConstraintRows, Formulation
+from ._formulation import Block, EqualityRows, Formulation
 from ._refinement import Refinement
 from ._spectrum import Spectrum
 from ._tuning import (
@@ -40,7 +40,7 @@ class Pencil(BasePencil):
         self,
         H: Matrix,
         M: Matrix,
-        rows: ConstraintRows | None,
+        rows: EqualityRows | None,
         options: Options,
         perturbation: float = PERTURBATION,
     ) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._runtime import NO_MULTIPLIERS, Vector, Work
-from ._formulation import Block, ConstraintRows, Formulation
+from ._formulation import Block, EqualityRows, Formulation
 
 
 class KKTResiduals(NamedTuple):
@@ -28,7 +28,7 @@ class Refinement:
         self,
         formulation: Formulation,
         K: Block,
-        rows: ConstraintRows | None,
+        rows: EqualityRows | None,
         g: Vector,
         h: Vector | None,
         work: Work,

@@ -15,7 +15,7 @@ from .. import _core
 from .._core import Matrix
 from .._input import from_scipy, to_scipy
 from .._linear import BackendError
-from .._pencil import ConstraintRows
+from .._pencil import EqualityRows
 from .._runtime import Status, Stop, Vector, allow_spmatrix
 from ._metric import norm_pencil, robust_solve
 from ._tuning import DENSE_RANK_ENTRIES, FEW_ROWS
@@ -43,10 +43,10 @@ class Constraints:
             self._combination = _independent(A, dependent)
             if self._combination:
                 A = from_scipy(to_scipy(self._combination) @ to_scipy(A))
-            self.rows = ConstraintRows(A, _core.transpose(A))
+            self.rows = EqualityRows(A, _core.transpose(A))
         else:
             later = functools.partial(_independent, A, dependent)
-            self.rows = ConstraintRows(A, _core.transpose(A), functools.cache(later))
+            self.rows = EqualityRows(A, _core.transpose(A), functools.cache(later))
 
     def multipliers(self, y: Vector) -> Vector:
         """The multipliers of the given rows, from those of `rows`."""
@@ -135,7 +135,7 @@ def _by_projection(rows: Any, dependent: float) -> Any:
     if not suspect.any():
         return identity
     kept = from_scipy(rows[np.flatnonzero(~suspect)])
-    pencil = norm_pencil(Matrix(n, n), ConstraintRows(kept, _core.transpose(kept)), perturbation=0)
+    pencil = norm_pencil(Matrix(n, n), EqualityRows(kept, _core.transpose(kept)), perturbation=0)
     unclear = Stop(Status.ILL_CONDITIONED, "A has no clear rank. Remove nearly dependent rows.")
     if not pencil.factorize_conclusively(0.0):
         raise unclear

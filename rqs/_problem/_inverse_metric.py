@@ -6,14 +6,14 @@ import scipy.linalg as la
 from .. import _core
 from .._core import Matrix
 from .._input import Operator, indefinite_inverse
-from .._pencil import ConstraintRows
+from .._pencil import EqualityRows
 from .._runtime import NO_MULTIPLIERS, Vector
 
 _MOST_ROWS = 2000  # A Minv A' is dense, and costs a product for each row
 
 
 class InverseMetric:
-    def __init__(self, Minv: Matrix | Operator, rows: ConstraintRows | None) -> None:
+    def __init__(self, Minv: Matrix | Operator, rows: EqualityRows | None) -> None:
         self._Minv, self._rows = Minv, rows
         if rows is None:
             return

@@ -7,7 +7,7 @@ from .. import _core
 from .._core import Matrix
 from .._input import DEFAULTS, to_scipy
 from .._linear import BackendError
-from .._pencil import ConstraintRows, Pencil
+from .._pencil import EqualityRows, Pencil
 from .._runtime import EPS, NO_MULTIPLIERS, Vector, Work, stalled
 from ._tuning import DENSE_PROJECTION_ENTRIES, FEW_ROWS
 
@@ -24,7 +24,7 @@ def require_norm(M: Matrix) -> None:
         raise ValueError("M is not positive definite: it is indefinite or singular")
 
 
-def norm_pencil(M: Matrix, rows: ConstraintRows | None, perturbation: float) -> Pencil:
+def norm_pencil(M: Matrix, rows: EqualityRows | None, perturbation: float) -> Pencil:
     """M on the null space of A, ready to be factorized at the shift 0."""
     pencil = Pencil(M, Matrix(*M.shape), rows, DEFAULTS, perturbation)
     pencil.begin(DEFAULTS, Work())
@@ -52,7 +52,7 @@ def has_cheap_projection(M: Matrix, A: Matrix | None) -> bool:
 class Metric:
     """Solves with the KKT matrix of M and A: by a `Pencil`, or if A is small by QR."""
 
-    def __init__(self, M: Matrix, rows: ConstraintRows | None) -> None:
+    def __init__(self, M: Matrix, rows: EqualityRows | None) -> None:
         self._M, self._A = M, (A := rows and rows.A)
         self._pencil: Pencil | None = None
         if not has_cheap_projection(M, A):

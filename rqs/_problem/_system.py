@@ -4,7 +4,7 @@ from .. import _core
 from .._core import Matrix
 from .._input import Given, Options, to_scipy
 from .._linear import BackendError
-from .._pencil import BasePencil, ConstraintRows, FitPencil, Pencil, Spectrum
+from .._pencil import BasePencil, EqualityRows, FitPencil, Pencil, Spectrum
 from .._runtime import Stop, Vector
 from ._constraints import Constraints
 from ._inverse_metric import InverseMetric
@@ -17,7 +17,7 @@ class System:
 
     M: Matrix
     constraints: Constraints | None
-    rows: ConstraintRows | None
+    rows: EqualityRows | None
     H: Matrix | None  # for least squares, J'J without the full rows of J
     pencil: BasePencil | None  # an operator has no entries to factorize
     spectrum: Spectrum

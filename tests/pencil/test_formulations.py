@@ -8,7 +8,7 @@ from cases import Case
 
 from rqs import _core
 from rqs._input import DEFAULTS, from_scipy
-from rqs._pencil import ConstraintRows, Pencil, _choice, _constrained
+from rqs._pencil import EqualityRows, Pencil, _choice, _constrained
 from rqs._runtime import Work
 
 N = 400
@@ -44,7 +44,7 @@ def graded_pencil(make, grade, monkeypatch):
     Z = la.null_space(A.toarray())
     values, vectors = la.eigh(Z.T @ H @ Z)
     unit, M = _core.unit_rows(from_scipy(A @ D))[2], _core.Matrix(N, N, D.diagonal() ** 2)
-    pencil = Pencil(from_scipy(D @ H @ D), M, ConstraintRows(unit, _core.transpose(unit)), DEFAULTS)
+    pencil = Pencil(from_scipy(D @ H @ D), M, EqualityRows(unit, _core.transpose(unit)), DEFAULTS)
     pencil.begin(DEFAULTS, Work())
     return pencil, -values[0], Z @ vectors[:, 0]
 

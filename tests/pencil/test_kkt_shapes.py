@@ -11,7 +11,7 @@ import rqs
 from rqs import _core
 from rqs._input import DEFAULTS, from_scipy
 from rqs._linear import Factorizer
-from rqs._pencil import ConstraintRows, Pencil, _choice, _constrained
+from rqs._pencil import EqualityRows, Pencil, _choice, _constrained
 from rqs._runtime import Work
 
 N = 200
@@ -43,7 +43,7 @@ def planted(H, A, gap):
 
 def pencil_of(H, A):
     unit, n = _core.unit_rows(from_scipy(A))[2], H.shape[0]
-    rows = ConstraintRows(unit, _core.transpose(unit))
+    rows = EqualityRows(unit, _core.transpose(unit))
     pencil = Pencil(from_scipy(H), _core.Matrix(n, n), rows, DEFAULTS)
     pencil.begin(DEFAULTS, Work())
     return pencil

@@ -2,7 +2,7 @@
 
 from ..._linear import CLEARLY_CHEAPER
 from ..._runtime import Vector, Work
-from .._formulation import Block, ConstraintRows, Formulation, Wrapper
+from .._formulation import Block, EqualityRows, Formulation, Wrapper
 
 
 class Cheaper(Wrapper):
@@ -18,7 +18,7 @@ class Cheaper(Wrapper):
         if CLEARLY_CHEAPER * self._other.costs().whole < self.base.costs().whole:
             self.base, self._other = self._other, self.base
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         self.count_fill(self.costs().factorize, work, True)
         return super().factorize(K, rows, work)
 

@@ -12,11 +12,11 @@ from ..._core import Matrix
 from ..._input import Options
 from ..._linear import Factorizer, Structure
 from ..._runtime import EPS, Vector, Work
-from .._formulation import Block, ConstraintRows, Formulation
+from .._formulation import Block, EqualityRows, Formulation
 from .._tuning import PENALTY, PENALTY_DRIFT
 
 
-def penalties(K: Block, rows: ConstraintRows, strength: float) -> tuple[Vector, Vector]:
+def penalties(K: Block, rows: EqualityRows, strength: float) -> tuple[Vector, Vector]:
     """R, and a diagonal that bounds the rounding errors of K + A'RA.
 
     Each row is weighed against the diagonal of K in its own columns, so that graded K keep their
@@ -31,14 +31,14 @@ def penalties(K: Block, rows: ConstraintRows, strength: float) -> tuple[Vector, 
 
 class Penalty(Formulation):
     exact = False
-    _rows: ConstraintRows
+    _rows: EqualityRows
     _formed_for: Block | None = None
 
-    def __init__(self, H: Matrix, M: Matrix, rows: ConstraintRows, options: Options) -> None:
+    def __init__(self, H: Matrix, M: Matrix, rows: EqualityRows, options: Options) -> None:
         self._pattern = _core.gram_pattern(H, rows.A, rows.At)
         self.factorizer = Factorizer(Structure(self._pattern, M, None, None), options)
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         assert rows is not None
         if not self._can_reuse(K, rows):
             self._formed_for = None
@@ -51,7 +51,7 @@ class Penalty(Formulation):
         self._weight = K.weight
         return self.factorizer.factorize(K.shifted(), work) == 0
 
-    def _can_reuse(self, K: Block, rows: ConstraintRows) -> bool:
+    def _can_reuse(self, K: Block, rows: EqualityRows) -> bool:
         """Whether H + A'RA from an earlier shift will do. R need only be of the right order."""
         old = self._formed_for
         if old is None or old.H is not K.H or old.M is not K.M or rows is not self._rows:

@@ -16,7 +16,7 @@ from ..._core import Matrix
 from ..._input import Options
 from ..._linear import Factorizer, Structure
 from ..._runtime import Vector, Work
-from .._formulation import Block, ConstraintRows, Formulation, Wrapper
+from .._formulation import Block, EqualityRows, Formulation, Wrapper
 
 
 class Pivoted(Formulation):
@@ -25,11 +25,11 @@ class Pivoted(Formulation):
     negative = -1  # eigenvalues of K on the null space; -1 if one is zero
 
     def __init__(
-        self, H: Matrix, M: Matrix, rows: ConstraintRows, options: Options, name: str = "auto"
+        self, H: Matrix, M: Matrix, rows: EqualityRows, options: Options, name: str = "auto"
     ) -> None:
         self.factorizer = Factorizer(Structure(H, M, rows.A, rows.At), options, name)
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         assert rows is not None
         self._weight = K.weight
         negative = self.factorizer.factorize(K.shifted(rows.At), work)
@@ -45,12 +45,12 @@ class Pivoted(Formulation):
 class IndependentRows(Wrapper):
     """Combines the rows into independent ones, for the formulation that `make` gives."""
 
-    def __init__(self, rows: ConstraintRows, make: Callable[[ConstraintRows], Formulation]) -> None:
+    def __init__(self, rows: EqualityRows, make: Callable[[EqualityRows], Formulation]) -> None:
         self._make, self._rows, self._independent = make, rows, rows.independent()
         self.base = make(self._independent)
         self.exact = self.base.exact
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         assert rows is not None
         if rows is not self._rows:
             # New values in the same pattern can change which rows are independent.

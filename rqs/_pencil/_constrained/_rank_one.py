@@ -15,7 +15,7 @@ from ... import _core
 from ..._core import ROUNDING
 from ..._linear import Costs
 from ..._runtime import Vector, Work
-from .._formulation import Block, ConstraintRows, Formulation, Wrapper
+from .._formulation import Block, EqualityRows, Formulation, Wrapper
 from .._refinement import Refinement
 from .._tuning import RANK_ONE_GAIN, RANK_ONE_STEPS
 
@@ -28,7 +28,7 @@ class RankOneModified(Wrapper):
         costs = self.base.costs()
         return costs._replace(factorize=costs.factorize + RANK_ONE_STEPS / 3 * costs.solve)
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         axis, te = self._axis, np.zeros(len(K.perturbation))
         te[axis] = abs(K.H.diagonal()[axis]) + K.shift * K.M.diagonal()[axis] or K.norm
         K = K._replace(rank_one=te)
@@ -37,7 +37,7 @@ class RankOneModified(Wrapper):
         self.inertia_off_by_one = self.proved_indefinite = s < 0
         return s > 0
 
-    def _pivot(self, K: Block, rows: ConstraintRows | None, te: Vector, work: Work) -> float:
+    def _pivot(self, K: Block, rows: EqualityRows | None, te: Vector, work: Work) -> float:
         """Find w and its y. Returns s, or 0 if refinement does not reach rounding."""
         solution, last = Refinement(self.base, K, rows, te, None, work), math.inf
         for _ in range(RANK_ONE_STEPS):

@@ -14,7 +14,7 @@ from ..._core import Matrix
 from ..._input import Options
 from ..._linear import Factorizer, Structure
 from ..._runtime import EPS, Vector, Work
-from .._formulation import Block, ConstraintRows, Formulation
+from .._formulation import Block, EqualityRows, Formulation
 from .._tuning import DIAGONAL_PENALTY, PENALTY
 from ._penalty import penalties
 
@@ -31,7 +31,7 @@ class Regularised(Formulation):
         self,
         H: Matrix,
         M: Matrix,
-        rows: ConstraintRows,
+        rows: EqualityRows,
         options: Options,
         strength: float | None = None,
     ) -> None:
@@ -39,7 +39,7 @@ class Regularised(Formulation):
         structure = Structure(H, M, rows.A, rows.At, pivoted=False)
         self.factorizer = Factorizer(structure, options, "qdldl")
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         assert rows is not None
         R, rounding = penalties(K, rows, self._strength or _strength_for(K))
         self.rounding = rounding

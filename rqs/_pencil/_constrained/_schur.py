@@ -16,7 +16,7 @@ from ..._core import ROUNDING, Matrix
 from ..._input import from_scipy, to_scipy
 from ..._linear import Costs, with_schur_complement
 from ..._runtime import Vector, Work
-from .._formulation import Block, ConstraintRows, Formulation, Wrapper
+from .._formulation import Block, EqualityRows, Formulation, Wrapper
 from ._pivoted import Pivoted
 
 _DEPENDENT = 1e-14  # an eigenvalue of S, scaled, within rounding. Refinement notices a lost row
@@ -30,9 +30,9 @@ def _take(A: Matrix, wanted: NDArray[np.bool_]) -> Matrix:
     return from_scipy(to_scipy(A)[np.flatnonzero(wanted)])
 
 
-def short_rows(rows: ConstraintRows, full: NDArray[np.bool_]) -> ConstraintRows:
+def short_rows(rows: EqualityRows, full: NDArray[np.bool_]) -> EqualityRows:
     A = _take(rows.A, ~full)
-    return ConstraintRows(A, _core.transpose(A))
+    return EqualityRows(A, _core.transpose(A))
 
 
 class Schur(Wrapper):
@@ -40,13 +40,13 @@ class Schur(Wrapper):
 
     def __init__(self, base: Formulation, full: NDArray[np.bool_]) -> None:
         self.base, self._full = base, full
-        self._rows: ConstraintRows | None = None
+        self._rows: EqualityRows | None = None
 
     def costs(self) -> Costs:
         size = self.factorizer.structure.size
         return with_schur_complement(self.base.costs(), int(self._full.sum()), size)
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         definite = self._factorize_base(K, rows, work)
         self.rounding = self.base.rounding
         if not definite:
@@ -60,7 +60,7 @@ class Schur(Wrapper):
         self._vectors, self._values = scale[:, None] * vectors[:, kept], values[kept]
         return True
 
-    def _factorize_base(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def _factorize_base(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         assert rows is not None
         if rows is not self._rows:
             F = _core.as_dense(_take(rows.A, self._full))
@@ -96,7 +96,7 @@ class IndefiniteSchur(Schur):
 
     base: Pivoted
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         self.inertia_off_by_one = self.proved_indefinite = False
         self._factorize_base(K, rows, work)
         if (negative := self.base.negative) < 0:

@@ -19,7 +19,7 @@ from ... import _core
 from ..._core import Matrix
 from ..._linear import CALL, Costs
 from ..._runtime import EPS, Vector, Work
-from .._formulation import Block, ConstraintRows, Formulation, Wrapper
+from .._formulation import Block, EqualityRows, Formulation, Wrapper
 from .._tuning import KEPT_SLACK_PIVOT, MAX_SLACK_ROW, MIN_SLACK_SHARE, SLACK_PIVOT
 
 Indices = NDArray[np.intp]
@@ -35,7 +35,7 @@ class Slacks(NamedTuple):
     rows: Indices
     places: Indices
 
-    def pivots(self, M: Matrix, rows: ConstraintRows) -> Vector:
+    def pivots(self, M: Matrix, rows: EqualityRows) -> Vector:
         """The square of each entry over that of its row, in the scaling of M."""
         A, diagonal = rows.A, M.diagonal()
         squares = A.with_values(A.values**2).times(1 / diagonal)[self.rows]
@@ -43,7 +43,7 @@ class Slacks(NamedTuple):
         return np.asarray(entries / np.where(squares > 0, squares, 1.0))
 
 
-def choose_slacks(H: Matrix, M: Matrix, rows: ConstraintRows) -> Slacks | None:
+def choose_slacks(H: Matrix, M: Matrix, rows: EqualityRows) -> Slacks | None:
     """At most one for each short row; None if they are too few to matter."""
     (m, n), At = rows.A.shape, rows.At
     eligible = np.diff(At.indptr) == 1
@@ -104,9 +104,9 @@ class SlackElimination(Wrapper):
         self,
         H: Matrix,
         M: Matrix,
-        rows: ConstraintRows,
+        rows: EqualityRows,
         slacks: Slacks,
-        make: Callable[[Matrix, Matrix, ConstraintRows | None], Formulation],
+        make: Callable[[Matrix, Matrix, EqualityRows | None], Formulation],
     ) -> None:
         self._slacks, (m, n) = slacks, rows.A.shape
         kept, other = _complement(slacks.columns, n), _complement(slacks.rows, m)
@@ -119,7 +119,7 @@ class SlackElimination(Wrapper):
         self._pattern = _core.gram_pattern(self._H_zz, self._W, self._Wt)
         self.base = make(self._pattern, self._M_zz, self._other_rows)
 
-    def _take(self, H: Matrix, M: Matrix, rows: ConstraintRows) -> None:
+    def _take(self, H: Matrix, M: Matrix, rows: EqualityRows) -> None:
         """Read new values in the same patterns."""
         self._source: tuple[object, ...] = None, None, None
         slacks = self._slacks
@@ -130,17 +130,17 @@ class SlackElimination(Wrapper):
         self._Wt = _core.transpose(self._W)
         self._squares = self._Wt.with_values(self._Wt.values**2)
         A = self._other_part.of(rows.A) if self._other_part else None
-        self._other_rows = ConstraintRows(A, _core.transpose(A)) if A else None
+        self._other_rows = EqualityRows(A, _core.transpose(A)) if A else None
         self._source = H, M, rows
 
-    def accepts(self, M: Matrix, rows: ConstraintRows) -> bool:
+    def accepts(self, M: Matrix, rows: EqualityRows) -> bool:
         return bool(self._slacks.pivots(M, rows).min() >= KEPT_SLACK_PIVOT**2)
 
     def costs(self) -> Costs:
         costs, products = self.base.costs(), 2 * self._W.entries + 4 * sum(self._W.shape) + CALL
         return Costs(costs.analyse, costs.factorize + 8 * products, costs.solve + products)
 
-    def factorize(self, K: Block, rows: ConstraintRows | None, work: Work) -> bool:
+    def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         assert rows is not None
         if any(new is not old for new, old in zip((K.H, K.M, rows), self._source, strict=True)):
             self._take(K.H, K.M, rows)
