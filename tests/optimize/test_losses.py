@@ -30,7 +30,7 @@ def test_cost_gradient_and_jacobian_are_scipys(name, f_scale):
     assert loss.cost(r) == pytest.approx(theirs.cost, rel=1e-13)
     assert_allclose(loss.weigh(r)[0][:, None] * J, theirs.jac, atol=1e-7)
     for caution in 0.0, 0.1, 1.0:
-        weights, scaled, _ = loss.weigh(r, caution)
+        weights, scaled = loss.weigh(r, caution)
         assert_allclose(J.T @ (weights * scaled), theirs.grad, rtol=1e-12)
     assert_array_equal(r, R)
 
@@ -38,7 +38,7 @@ def test_cost_gradient_and_jacobian_are_scipys(name, f_scale):
 @pytest.mark.parametrize("name", ALL)
 def test_reweighting_lies_above_the_cost(name):
     loss = Loss(name, 0.7)
-    weights, scaled, _ = loss.weigh(R, 1.0)
+    weights, scaled = loss.weigh(R, 1.0)
     assert_allclose(scaled, weights * R)
     for d in np.random.default_rng(0).normal(size=(20, len(R))):
         rise = (np.sum((weights * d + scaled) ** 2) - scaled @ scaled) / 2
@@ -50,7 +50,7 @@ def test_extreme_residuals(name):
     loss, huge = Loss(name, 1), np.array([1e200])
     assert loss.cost(np.array([1e-20])) == pytest.approx(5e-41, rel=1e-14, abs=0)
     assert np.isfinite(loss.cost(huge))
-    assert np.isfinite([loss.weigh(huge, caution)[:2] for caution in (0.0, 1.0)]).all()
+    assert np.isfinite([loss.weigh(huge, caution) for caution in (0.0, 1.0)]).all()
     assert loss.cost(np.array([np.inf])) == loss.cost(np.array([np.nan])) == np.inf
 
 

@@ -3,7 +3,7 @@
 # Uses: base/arrays, fit/tuning, fit/rules, fit/losses, fit/state
 
 ACCEPTABLE_RATIO, GOOD_RATIO, LONGEST_STEP = ACCEPTABLE, GOOD, LONGEST
-FLAT_SHARE, MOST_RESIDUAL_NOISE = FLAT, NOISIEST
+FLAT_SHARE, MOST_RESIDUAL_NOISE, CRAWL_STEPS = FLAT, NOISIEST, CRAWL
 LOSSES = {
     "linear": LINEAR, "soft_l1": SOFT_L1, "huber": HUBER, "cauchy": CAUCHY, "arctan": ARCTAN,
 }
@@ -36,12 +36,10 @@ def robust_cost(int loss, double f_scale, r, rho):
 
 
 def robust_model(int loss, double f_scale, double caution, r, rho):
-    """w, s and the value of `weigh_residuals`."""
+    """The w and s of `weigh_residuals`."""
     w, s = empty(len(r)), empty(len(r))
-    scale = weigh_residuals(
-        loss, f_scale, caution, data_of(r), data_of(rho), len(r), data_of(w), data_of(s)
-    )
-    return w, s, scale
+    weigh_residuals(loss, f_scale, caution, data_of(r), data_of(rho), len(r), data_of(w), data_of(s))
+    return w, s
 
 
 def best_single_promise(gradient, columns, x, start):

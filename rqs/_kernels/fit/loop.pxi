@@ -2,17 +2,17 @@
 # Trust-Region Methods, ch. 6 and 16.3).
 #
 # 1. Take the Jacobian and build the model (`arrive`).
-# 2. If the Gauss-Newton step promises nothing, go to ending.pxi (`decide`).
+# 2. If the Gauss-Newton step promises nothing, go to stalls.pxi (`decide`).
 # 3. If it would move a variable by several times its size, go to linear.pxi.
 # 4. Find the step within the radius and the bounds (`try_step`). Shorten it if it moves a nonlinear
 #    variable too far; one that it takes past zero is tested for that.
-# 5. If the step does poorly, correct it for the curvature that it met (refit.pxi, or
+# 5. If the step does poorly, correct it for the curvature that it met (`refit_linear`, or
 #    `correct_step`).
 # 6. Accept or reject it, and set the radius (`judge_step`). If steps have shrunk to nothing, go to
-#    ending.pxi.
+#    stalls.pxi.
 #
 # Uses: base/vectors, base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/model,
-#       fit/differences, fit/trial, fit/linear, fit/refit, fit/ending
+#       fit/subproblem, fit/differences, fit/trial, fit/linear, fit/ending, fit/stalls
 
 
 cdef void fit_start(
@@ -69,7 +69,7 @@ cdef int start_inside(Fit* fit, int status) noexcept nogil:
     for j in range(fit.n):
         v = fit.v + j
         if lands(fit, fit.trial_x, j):
-            nudge = min(1e-10 * max(fabs(fit.x[j]), 1.0), (v.upper - v.lower) / 2)
+            nudge = min(margin_of(fit.x[j]), (v.upper - v.lower) / 2)
             fit.trial_x[j] += nudge if fit.x[j] == v.lower else -nudge
             moved |= not lands(fit, fit.trial_x, j)
     if not moved or fit.nfev > 1:
@@ -94,6 +94,9 @@ cdef int arrive(Fit* fit) noexcept nogil:
         return judge_step(fit)
     if fit.kind != NO_STEP:
         fit.caution, fit.last_promise = loss_caution(fit.cost, fit.trial_cost), fit.promise
+        fit.newton_steps = 0 if fit.step.multiplier or fit.kind != MODEL_STEP else (
+            fit.newton_steps + 1
+        )
     move_to_trial(fit)
     exchange(&fit.J, &fit.Q)
     for j in range(fit.n):
@@ -140,7 +143,7 @@ cdef int try_step(Fit* fit) noexcept nogil:
             return test_linearity(fit)
     cdef double change = largest_change(fit)
     if change > MOST_CHANGE:
-        fit.radius, fit.sigma = max(GOOD * MOST_CHANGE / change, 0.1) * fit.step.norm, 0
+        fit.radius, fit.sigma = max(GOOD * MOST_CHANGE / change, 0.5) * fit.step.norm, 0
         return TRY_STEP
     if fit.o.cubic and not fit.sigma:
         fit.sigma = first_weight(3, fit.radius, &fit.step)

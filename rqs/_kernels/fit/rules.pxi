@@ -128,6 +128,29 @@ cpdef bint is_stationary(double promise, double cost, double noise) noexcept nog
     return promise <= FLAT * cost + noise
 
 
+cpdef bint is_root(
+    double cost, double first_cost, double magnitude, double gtol, bint stalled
+) noexcept nogil:
+    """For a fit that nears a root slowly, since J is singular or not continuous there.
+
+    Once steps have `stalled`, r need only be small beside its start and the `magnitude` of the
+    model. While Gauss-Newton steps succeed, it may instead be on its way to tiny data.
+    """
+    if stalled:
+        return 0 <= 2 * cost <= gtol * gtol * min(2 * first_cost, magnitude * magnitude)
+    return 0 <= cost <= DBL_EPSILON * DBL_EPSILON * DBL_EPSILON * DBL_EPSILON * first_cost
+
+
+cdef inline double margin_of(double bound) noexcept nogil:
+    """How far SciPy moves a start inside a bound."""
+    return 1e-10 * max(fabs(bound), 1.0)
+
+
+cpdef bint is_near_bound(double x, double start, double bound) noexcept nogil:
+    """For a variable that is held by a bound on which the model fails."""
+    return fabs(x - bound) <= max(sqrt(FLAT) * fabs(start - bound), 2 * margin_of(bound)) < INFINITY
+
+
 cdef int fit_status(const Tolerances* tol, const Evidence* e) noexcept nogil:
     """The tolerance that is met, or UNDECIDED; STUCK if none is and none can be.
 
@@ -156,7 +179,7 @@ cdef struct LineProbe:
 
 
 cdef enum:
-    PROBE_AGAIN, PROBE_LOWER, PROBE_NOTHING
+    PROBE_AGAIN, PROBE_LOWER, PROBE_NOTHING, PROBE_JUMP
 
 
 cdef inline LineProbe line_probe(double column, double longest, double cost) noexcept nogil:
@@ -184,8 +207,10 @@ cdef int continue_probe(LineProbe* p, double change, double cost, double noise) 
         return PROBE_NOTHING
     else:
         p.higher = p.length
-    if p.count == 32 or p.level >= p.longest:  # bisection has then fixed some 20 bits
+    if p.level >= p.longest:
         return PROBE_NOTHING
+    if p.count == 32:  # bisection has then fixed some 20 bits
+        return PROBE_JUMP
     if p.higher == INFINITY:
         p.length, p.growth = min(p.growth * p.length, p.longest), 2 * p.growth
     elif p.level == 0:

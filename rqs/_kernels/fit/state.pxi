@@ -137,10 +137,12 @@ cdef struct Fit:
     double radius, sigma, ratio
     int kind
     int rejections, poor_steps
+    int newton_steps  # accepted in a row, with no limit on them
     bint lands_singly
     double lowest, first_cost
     double checked_cost, kink_cost, probed_cost  # the cost when each was last done
     bint sharpened, compared, stalled, crawling, straddles
+    bint probes_all  # the probes are the only evidence of a minimum
     double residual_noise  # as the last check of the derivatives measured it
     double crawl_cost, crawl_gain  # at the end of the last run of poor steps, and during it
     int ending  # the status, once the last step has been taken

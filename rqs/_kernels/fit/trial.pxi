@@ -1,6 +1,7 @@
 # The region in which a small fit may step, the trial point, and the move to it.
 #
-# Uses: base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/model, fit/differences
+# Uses: base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/model, fit/subproblem,
+#       fit/differences
 
 cdef enum:  # how the trial point came about
     NO_STEP, MODEL_STEP, CORRECTED_STEP, LINEAR_STEP, PROBE_STEP

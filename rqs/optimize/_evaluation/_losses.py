@@ -26,9 +26,10 @@ class Loss:
         """The cost, which is inf if a residual is not finite."""
         return robust_cost(self.code, self.scale, r, self._custom(r))
 
-    def weigh(self, r: Vector, caution: float = 0.0) -> tuple[Vector, Vector, float]:
-        """Weights w and residuals s for the model ||diag(w) J d + s||^2 / 2, and the part of the
-        cost that tolerances are relative to. See ``weigh_residuals`` in the kernels.
+    def weigh(self, r: Vector, caution: float = 0.0) -> tuple[Vector, Vector]:
+        """Weights w and residuals s for the model ||diag(w) J d + s||^2 / 2.
+
+        See ``weigh_residuals`` in the kernels for `caution`.
         """
         rho = self._custom(r)
         if rho is not None and not (

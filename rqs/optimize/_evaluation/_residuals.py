@@ -16,11 +16,13 @@ from .. import _arrays
 from .._arrays import EPS, Mask, NotFinite, Vector
 from .._contracts import Iterate, TrialPoint
 from .._region import Region
-from .._vectors import dot, gradient_and_column_norms, largest
+from .._vectors import dot, gradient_and_column_norms, largest, norm
 from ._differences import Differences
 from ._jacobian_products import JacobianProducts
 from ._losses import Loss
 
+_LOST = EPS**0.25  # of a column's norm; a difference across a zero slope leaves about EPS**0.5
+_MOST_REFUSALS = 3  # each keeps the next few steps inside
 _PROBES = 8  # these find the norm of an operator's column to within a factor of about 2
 
 
@@ -37,7 +39,7 @@ class Linearization(NamedTuple):
     columns: Vector | None  # their norms; None for an operator
     given_J: Any
     given_r: Vector
-    scale: float  # the cost, without the part in which a robust loss has levelled off
+    scale: float  # for tolerances: the cost, or with a robust loss ||rho' r||^2 / 2
 
     def column_norms(self) -> Vector:
         if self.columns is not None:
@@ -66,11 +68,13 @@ class Residuals:
         self._size: int | None = None  # the number of residuals
         self._mask: Mask | None = None  # those that are left out
         self._last: TrialPoint | None = None  # the last point that was differentiated
+        self._last_columns: Vector | None = None
+        self._refusals = 0
         self._first_jacobian: Any = None
         self._pattern: Any = None  # of the last sparse Jacobian, for the next to share
         self.precision = EPS
         self.nfev = self.njev = 0
-        self.gives_spmatrix = False
+        self.gives_spmatrix = self.fails_on_bound = False
 
     @property
     def provisional(self) -> bool:
@@ -112,7 +116,10 @@ class Residuals:
                 self.fun = functools.partial(_filled, self.fun, self._mask)
                 given = _fill(given, self._mask)
         r = self.checked(given)
-        return ResidualPoint(x, dot(r, r) / 2 if self.loss.linear else self.loss.cost(r), r)
+        cost = dot(r, r) / 2 if self.loss.linear else self.loss.cost(r)
+        if not cost < math.inf and self._last:
+            self.fails_on_bound |= self._region.lands(self._last.x, x)
+        return ResidualPoint(x, cost, r)
 
     def checked(self, given: Any) -> Vector:
         """A copy, as doubles, of what `fun` returned."""
@@ -136,6 +143,7 @@ class Residuals:
             return fun(x.copy())
         if fun is self.fun:
             return np.full(self._size or 0, math.nan)
+        self.fails_on_bound = True
         raise NotFinite("The Jacobian cannot be evaluated on a bound.")
 
     def derivatives(self, point: TrialPoint) -> tuple[Vector, Linearization]:
@@ -146,17 +154,30 @@ class Residuals:
         r, scale = given_r, cost
         if not self.loss.linear:
             caution = loss_caution(self._last.f, cost) if self._last else 1.0
-            weights, r, scale = self.loss.weigh(given_r, caution)
+            weights, r = self.loss.weigh(given_r, caution)
+            scale = norm(weights * r) ** 2 / 2
             J = weighted(given_J, weights)
         if _arrays.is_operator(J):
             g, columns = J.rmatvec(r), None
         else:
             g, columns = gradient_and_column_norms(J, r)
             if largest(columns) == math.inf:
+                self.fails_on_bound |= bool(self._last and self._region.lands(self._last.x, x))
                 raise NotFinite("The Jacobian holds NaN or inf.")
-        self._last = point
+            self._refuse_lost_column(x, columns)
+        self._last, self._last_columns = point, columns
         model = Linearization(J, r, columns, given_J, given_r, scale)
         return _arrays.finite("The gradient", g), model
+
+    def _refuse_lost_column(self, x: Vector, columns: Vector) -> None:
+        """A step to a bound on which a column vanishes is taken back, since the fit could not
+        leave. If steps keep leading there, the minimiser is there.
+        """
+        if self._last is None or self._last_columns is None or self._refusals == _MOST_REFUSALS:
+            return
+        if self._region.lands(self._last.x, x) and (columns < _LOST * self._last_columns).any():
+            self._refusals += 1
+            raise NotFinite("A column of the Jacobian vanishes on a bound.")
 
     def jacobian(self, x: Vector, r: Vector) -> Any:
         """At x, where the residuals are r. The first call after `start` is for that point."""

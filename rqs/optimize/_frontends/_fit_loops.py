@@ -1,15 +1,17 @@
 """Runs a fit: a small dense one in the compiled loop, and any other in the Python loop."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import OptimizeResult
 
 from ... import _fit
-from .._arrays import Vector
+from .._arrays import Vector, is_operator
 from .._contracts import Ending, LimitUpdate, Reason, Snapshot, TrialPoint
 from .._evaluation._evaluator import FeasibleEvaluator
 from .._evaluation._residuals import ResidualPoint, Residuals
@@ -27,7 +29,9 @@ from .._vectors import gradient_and_column_norms, largest
 from ._feasible_start import feasible_start
 from ._fit_report import FitPoint, FitReport
 
+_SMALL_MATRIX = 2**15  # entries, which fit in a core's cache
 _SUCCESSES = Reason.GTOL, Reason.FTOL, Reason.XTOL, Reason.FTOL_XTOL
+_MISSING_COLUMN = "The cost keeps falling where the Jacobian shows no slope, so it may be wrong."
 _WRONG_JACOBIAN = "The Jacobian seems to be wrong: it disagrees with differences of `fun`"
 
 
@@ -41,7 +45,7 @@ class FitSettings(NamedTuple):
     x_scale: Vector | None
     scheme: str | None  # of the differences; None if the Jacobian is given
     diff_step: Vector | None
-    sparse: bool  # there is a pattern for the differences
+    sparsity: Any  # the pattern for the differences, or None
     mapped: Callable[..., Any]
 
 
@@ -56,11 +60,13 @@ def run_fit(
         start, J = feasible_start(residuals, region, x0, make_loop), None
     if not math.isfinite(start.f):
         raise ValueError("Residuals are not finite in the initial point.")
-    dense = not settings.sparse if J is None else isinstance(J, np.ndarray)
+    assert isinstance(start, ResidualPoint)
+    if region.A is None and _is_small((len(start.r), len(x0)), J, settings.sparsity):
+        result = _compiled_fit(residuals, region, start, settings, report)
+        if sp.issparse(J) or (J is None and settings.sparsity is not None):
+            result.jac = sp.csr_array(result.jac)
+        return result
     del J  # which may be large
-    if not len(x0) or (dense and region.A is None and len(x0) <= _fit.MOST_VARIABLES):
-        assert isinstance(start, ResidualPoint)
-        return _compiled_fit(residuals, region, start, settings, report)
 
     last = None
 
@@ -73,15 +79,46 @@ def run_fit(
     ending, state = make_loop(region).minimize(start, observe)
     if last is None:
         raise ValueError(f"The fit cannot start from x0. {ending.detail}")
-    while ending.reason in _SUCCESSES:  # each turn spends some of max_nfev
-        if (lower := lower_point(residuals, region, state, settings.max_nfev)) is None:
+    for turn in itertools.count():  # each spends some of max_nfev
+        if ending.reason not in _SUCCESSES:
+            break
+        lower = lower_point(residuals, region, state, settings.max_nfev)
+        if lower is None:
+            ending = Ending(Reason.LIMIT) if residuals.nfev >= settings.max_nfev else ending
+            break
+        if turn == _fit.CRAWL_STEPS:
+            ending = Ending(Reason.STALLED, _MISSING_COLUMN)
             break
         ending, following = make_loop(region).minimize(lower, observe)
         state = state if following.iterate.H is None else following
-    fields = {"active_mask": np.zeros(len(x0), int)} | region.fields(
-        state.iterate.x, state.iterate.g
-    )
+    point = state.iterate
+    fields = {"active_mask": np.zeros(len(x0), int)} | region.fields(point.x, point.g)
+    if residuals.fails_on_bound:  # so a bound is active if a step in one variable would cross it
+        with np.errstate(all="ignore"):
+            target = point.x - point.g / point.H.column_norms() ** 2
+        for side, bounds in (-1, region.lower), (1, region.upper):
+            for j in np.flatnonzero(side * (target - bounds) > 0):
+                if _fit.is_near_bound(point.x[j], x0[j], bounds[j]):
+                    fields["active_mask"][j] = side
     return report.result(ending, _point(state, residuals), fields)
+
+
+def _is_small(shape: tuple[int, int], J: Any, sparsity: Any) -> bool:
+    """Whether the compiled loop takes a fit with this first Jacobian, or with this pattern.
+
+    It holds the Jacobian dense, and does not group differences. So it takes a sparse one that is
+    small or fairly full, and a pattern with a full row, which allows no grouping.
+    """
+    n = shape[1]
+    if not n or n > _fit.MOST_VARIABLES or is_operator(J):
+        return not n
+    if J is None and sparsity is not None:
+        if np.shape(sparsity) != shape:
+            return False
+        J = sp.csr_array(sparsity if sp.issparse(sparsity) else np.asarray(sparsity, bool)) != 0
+        if np.diff(J.indptr).max() < n:
+            return False
+    return not sp.issparse(J) or shape[0] * n <= max(_SMALL_MATRIX, 4 * J.nnz)
 
 
 def _outer_loop(residuals: Residuals, settings: FitSettings, region: Region) -> OuterLoop:
@@ -129,7 +166,7 @@ def _compiled_fit(
         x, cost, r, J, sides = fit.point()
         pull = r
         if not loss.linear:
-            weights, scaled, _ = loss.weigh(r)
+            weights, scaled = loss.weigh(r)
             pull = weights * scaled
         J, active = np.ascontiguousarray(J), np.array(sides, int)
         g = projected = gradient_and_column_norms(J, pull)[0] if len(x) else x

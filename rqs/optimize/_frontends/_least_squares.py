@@ -153,7 +153,7 @@ def least_squares(
             x_scale=_fit_arguments.scales(x_scale, n),
             scheme=None if callable(jac) else jac,
             diff_step=None if callable(jac) else _fit_arguments.relative_steps(diff_step, n),
-            sparse=jac_sparsity is not None,
+            sparsity=jac_sparsity,
             mapped=mapped,
         )
         differences = functools.partial(

@@ -1,17 +1,20 @@
 """A search for a lower cost where the Gauss-Newton model of a large fit is blind.
 
-A variable on a plateau has a column of zeros, and one in a plane of symmetry never moves. Either
-passes every test of the gradient. ``_kernels/fit/ending.pxi`` does the same for small fits.
+A variable on a plateau has a column of zeros, and one in a plane of symmetry never moves; two that
+start equal may stay so. Each passes every test of the gradient. ``_kernels/fit/probes.pxi`` does
+the same for small fits.
 """
 
 import contextlib
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ... import _fit
 from .._arrays import Vector
-from .._contracts import Snapshot, TrialPoint
+from .._contracts import Iterate, Snapshot, TrialPoint
 from .._evaluation._residuals import Residuals
 from .._region import Region
 from .._vectors import largest
@@ -27,21 +30,45 @@ def lower_point(
     residual, rounding = math.sqrt(2 * point.H.scale), residual_rounding(point)
     if residual <= 4 * rounding:
         return None
-    columns, size = point.H.column_norms(), np.maximum(abs(point.x), abs(start))
-    size[size == 0] = 1
-    slight = math.sqrt(_fit.FLAT_SHARE / len(point.H.r)) * residual
-    unmoved = (columns * abs(point.x - start) <= slight) & (point.projected == point.tangent)
-    blind = np.flatnonzero(unmoved | (columns * size <= slight))
     noise = max(state.standing.noise, rounding * residual)
-    for group in blind[:, None] if len(blind) <= MOST_PROBES else [blind]:
+    columns = point.H.column_norms()
+    for direction in _blind_directions(point, start, columns):
         for sign in 1, -1:
-            direction = np.zeros(len(size))
-            direction[group] = sign * size[group]
-            line = _Line(residuals, region, point, region.tangent(direction), max_nfev)
+            line = _Line(residuals, region, point, sign * region.tangent(direction), max_nfev)
             column = largest(columns * line.direction)
             if _fit.probe_line(line.change, column, math.inf, point.H.scale, noise):
                 return line.last
     return None
+
+
+def _blind_directions(point: Iterate, start: Vector, columns: Vector) -> Iterator[Vector]:
+    """Each changes its variables by their sizes. Random signs serve where only products matter."""
+    size = np.maximum(abs(point.x), abs(start))
+    size[size == 0] = 1
+    slight = math.sqrt(2 * _fit.FLAT_SHARE * point.H.scale / len(point.H.r))
+    unmoved = (columns * abs(point.x - start) <= slight) & (point.projected == point.tangent)
+    blind = unmoved | (columns * size <= slight)
+    if (count := np.count_nonzero(blind)) <= MOST_PROBES:
+        yield from (size * (np.arange(len(size)) == j) for j in np.flatnonzero(blind))
+    if count > 1:
+        yield size * blind
+    first, second = _twins(point.x, start, columns * ~blind)
+    random = np.random.default_rng(0)
+    for _ in range(MOST_PROBES if count > 1 or len(first) else 0):
+        signs = random.choice([-1.0, 1.0], len(size))
+        direction = size * signs * blind
+        direction[first], direction[second] = (size * signs)[first], -(size * signs)[first]
+        yield direction
+
+
+def _twins(x: Vector, start: Vector, columns: Vector) -> tuple[Any, Any]:
+    """Pairs of variables that began equal and have stayed so, with columns of equal norm."""
+    order = np.argsort(columns)
+    a, b, close = order[:-1], order[1:], math.sqrt(_fit.FLAT_SHARE) / 100
+    alike = (start[a] == start[b]) & (columns[b] - columns[a] < close * columns[a])
+    alike &= abs(x[a] - x[b]) <= close * abs(x[a] - start[a])
+    alike[1:] &= ~alike[:-1]  # so that no variable is in two pairs
+    return a[alike], b[alike]
 
 
 class _Line:

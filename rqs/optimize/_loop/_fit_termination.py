@@ -66,7 +66,7 @@ class FitTest:
         point, trial, (ftol, xtol, gtol, cosines) = state.iterate, state.trial, self.tolerances
         cost, promise, short = point.H.scale, math.inf, False
         exhausted, error = state.standing.stalled, 0.0
-        if point.optimality == 0 or _has_vanished(point, state.first):
+        if point.optimality == 0 or _has_vanished(state, gtol):
             promise = 0.0
         elif trial is not None:
             step = trial.step
@@ -83,22 +83,25 @@ class FitTest:
                 exhausted |= step.predicted <= _cost_rounding(point)
         if not (exhausted or short or promise <= max(ftol, gtol) * cost):
             return None
-        if promise and not self._is_stationary(state, promise, error):
+        cost = _variable_cost(point) if promise else cost
+        if promise and not self._is_stationary(state, cost, promise, error):
             return None
         gradient = largest(point.projected)
         if cosines and gradient:
             columns = np.maximum(point.H.column_norms(), np.finfo(float).tiny)
             gradient = largest(point.projected / columns) / math.sqrt(2 * cost)
         status = _fit.met_tolerance(self.tolerances, cost, promise, gradient, short, exhausted)
+        if status == 3 and not short and ftol and not state.standing.stalled:
+            return 2  # it was the change in the cost that was small
         return None if status == -3 and not state.standing.stalled else status
 
-    def _is_stationary(self, state: Snapshot, promise: float, error: float) -> bool:
+    def _is_stationary(self, state: Snapshot, cost: float, promise: float, error: float) -> bool:
         """No variable alone can gain more than a whole step, unless the solve lost sight of it.
 
         `error` is that of the model over a tiny step. It is noise, unless it is large: a jump.
         """
         point = state.iterate
-        columns, cost = point.H.column_norms(), point.H.scale
+        columns = point.H.column_norms()
         noisiest = _fit.MOST_RESIDUAL_NOISE * norm(columns * point.x)
         if error > max(math.sqrt(_fit.FLAT_SHARE) * cost, noisiest * noisiest):
             error = 0.0
@@ -116,12 +119,25 @@ def _cost_rounding(point: Iterate) -> float:
     return rounding * rounding / 2
 
 
-def _has_vanished(point: Iterate, first: Iterate) -> bool:
-    """Whether each residual is within its rounding, or x is within its start's of a root at 0."""
+def _variable_cost(point: Iterate) -> float:
+    """Without the residuals that do not depend on x, since a huge one would hide the rest."""
+    model = point.H
+    if model.columns is None or model.r is not model.given_r:
+        return float(model.scale)
+    return norm(model.r * (abs(model.J) @ np.ones(len(point.x)) > 0)) ** 2 / 2
+
+
+def _has_vanished(state: Snapshot, gtol: float) -> bool:
+    """Whether r is zero but for rounding, or is close to a root that it nears only slowly."""
+    point, stalled = state.iterate, state.standing.stalled
     model, eps = point.H, point.precision
-    if 0 <= point.f <= eps**4 * first.f and (abs(point.x) <= eps * largest(first.x)).all():
+    trial = state.trial if state.nit >= _fit.CRAWL_STEPS else None
+    steady = trial and not trial.step.on_boundary and trial.actual > point.f
+    if (stalled or steady) and _fit.is_root(
+        point.f, state.first.f, residual_rounding(point) / eps, gtol, stalled
+    ):
         return True
-    if not model.scale <= 4 * _cost_rounding(point) or model.columns is None:
+    if not 0 <= point.f <= 4 * _cost_rounding(point) or model.columns is None:
         return False
     terms = abs(model.J) @ abs(point.x)
     return dot(model.r, model.r) / 2 <= 2 * eps * dot(abs(model.r), terms)
