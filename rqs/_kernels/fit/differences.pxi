@@ -148,6 +148,9 @@ cdef inline double usable_slope(const Fit* fit, double slope) noexcept nogil:
 cdef int store_column(Fit* fit) noexcept nogil:
     cdef Variable* v = fit.v + fit.j
     v.slope, v.step = usable_slope(fit, form_quotient(fit, column_of(fit))), fit.length
+    if not isfinite(v.slope) and v.chosen_step and not fit.straddles:  # it was for another x
+        v.chosen_step = 0
+        return next_column(fit)
     if not isfinite(v.slope):
         fit.search.rungs = 0
         return ask_quotient(fit, v.step, -fit.side, store_other_side)

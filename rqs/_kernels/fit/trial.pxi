@@ -80,7 +80,7 @@ cdef void summarize_step(Fit* fit, double multiplier) noexcept nogil:
 cdef void set_metric(Fit* fit, double decay) noexcept nogil:
     """A step in a variable is measured by the largest that its column has been (Moré), relative to
     the residuals, or one whose effect fades would run away. One whose effect was always slight is
-    measured against its own size.
+    measured against its own size, unless it is linear and determined, or the fit has crawled.
     """
     cdef int j
     cdef double residual = sqrt(2 * fit.scale), floor
@@ -93,7 +93,9 @@ cdef void set_metric(Fit* fit, double decay) noexcept nogil:
         if fit.o.x_scale:
             v.metric = 1 / (fit.o.x_scale[j] * v.column)
         else:
-            floor = residual / size_of(fit, j) if v.slope and not v.linear and v.size else 0.0
+            floor = residual / size_of(fit, j) if v.slope and v.size else 0.0
+            if fit.rank == fit.n if v.linear else v.tested and fit.checked_cost < INFINITY:
+                floor = 0
             v.metric = min(max(v.history, v.column, floor) / v.column, LONGEST)
 
 
