@@ -145,9 +145,18 @@ cdef inline double usable_slope(const Fit* fit, double slope) noexcept nogil:
     return INFINITY if slope * fit.length > FAR_OFF * fit.magnitude > 0 else slope
 
 
+cdef bint is_turning(Fit* fit) noexcept nogil:
+    """Whether r changes alike at both nodes, as |x| does at 0. The quotient is then mere error."""
+    simd_axpy(fit.work_r, -1, fit.trial_r, fit.m)
+    return FAR_OFF * fit.v[fit.j].slope * fit.length < norm2(fit.work_r, fit.m) < INFINITY
+
+
 cdef int store_column(Fit* fit) noexcept nogil:
     cdef Variable* v = fit.v + fit.j
     v.slope, v.step = usable_slope(fit, form_quotient(fit, column_of(fit))), fit.length
+    if fit.straddles and is_turning(fit):
+        memset(column_of(fit), 0, fit.m * sizeof(double))
+        v.slope = 0
     if not isfinite(v.slope) and v.chosen_step and not fit.straddles:  # it was for another x
         v.chosen_step = 0
         return next_column(fit)

@@ -135,11 +135,11 @@ cdef int judge_probe(Fit* fit) noexcept nogil:
     )
     if outcome == PROBE_AGAIN:
         return ask_probe(fit)
-    if outcome != PROBE_NOTHING and fit.probes_all:
+    if outcome == PROBE_JUMP and fit.probes_all:
         return finish(fit, STUCK)
     if outcome == PROBE_LOWER:
         fit.kind, fit.kink_count, fit.kink_trials, fit.stalled = PROBE_STEP, 0, 0, False
-        fit.straddles = False
+        fit.straddles = fit.probes_all = False
         if fit.scheme == GIVEN:  # a column may have been forgotten
             fit.poor_steps = CRAWL
         return accept(fit)

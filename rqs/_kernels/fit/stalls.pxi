@@ -74,7 +74,7 @@ cdef int give_up(Fit* fit) noexcept nogil:
     """If x is a minimiser along one step, and the steps conjugate to it fail too, it is still a
     success if the cost rises continuously along each variable.
     """
-    if not fit.kink_count:
+    if not fit.met_kink:
         return finish(fit, STUCK)
     fit.status, fit.stalled, fit.probes_all = status_now(fit, True), True, True
     return start_probes(fit)
@@ -187,7 +187,7 @@ cdef int follow_kink(Fit* fit) noexcept nogil:
         return give_up(fit)
     if not fit.kink_count:
         fit.kink_cost = fit.cost
-    fit.kink_trials += 1
+    fit.kink_trials, fit.met_kink = fit.kink_trials + 1, True
     add_kink(fit, normal)
     restart_limit(fit)
     return DECIDE

@@ -138,7 +138,7 @@ cdef struct Fit:
     int kind
     int rejections, poor_steps
     int newton_steps  # accepted in a row, with no limit on them
-    bint lands_singly
+    bint lands_singly, met_kink
     double lowest, first_cost
     double checked_cost, kink_cost, probed_cost  # the cost when each was last done
     bint sharpened, compared, stalled, crawling, straddles

@@ -56,22 +56,23 @@ def least_squares(
     ----------
     fun : callable
         ``fun(x, *args, **kwargs)`` returns the residuals. NaN or inf rejects a step, and at `x0`
-        raises `ValueError`.
+        raises `ValueError`. Entries of a masked array that are masked at `x0` are left out.
     x0 : array_like, shape (n,), or float
-        The start. It must be within the bounds.
+        The start. It must be within the bounds, and may be empty.
     jac : callable or {"2-point", "3-point", "cs"}
         A callable returns a dense array, a sparse one or a `LinearOperator`.
     bounds : Bounds or (lower, upper)
-        Each side is a number or has n entries. Equal bounds fix a variable. `fun` is evaluated on
-        the bounds, but never beyond them.
+        Each side is a number or has n entries. Equal bounds fix a variable. `fun` is never
+        evaluated beyond them. It may raise or return NaN on them.
     method : {"trf", "dogbox", "lm", "arc"}
         The first three all run the same trust-region method, but "lm" gives `gtol` MINPACK's
         meaning: a bound on the cosine between r and each column of the Jacobian. "arc" is
         adaptive cubic regularisation.
     ftol, xtol, gtol : float or None
-        The fit ends when a step changes the cost by less than ``ftol * cost``, or is shorter than
-        ``xtol * (xtol + norm(x))``, or when no entry of the projected gradient reaches `gtol`.
-        None switches a test off. Each must be confirmed by a test that has no units.
+        The fit ends when the Gauss-Newton step promises less than ``ftol * cost``; or moves each
+        variable by less than `xtol` times both its size and its distance from `x0`; or when no
+        entry of the projected gradient reaches `gtol`, and the step promises less than
+        ``gtol * cost``. None switches a test off. :doc:`/fitting` says what else success needs.
     x_scale : array_like or "jac", optional
         The natural size of each variable. By default, as with "jac", it follows the columns of
         the Jacobian; for a `LinearOperator` it is then 1.
@@ -82,10 +83,10 @@ def least_squares(
     diff_step : float or array_like, optional
         The step of differences, relative to x. By default it is suited to each variable.
     tr_solver : {None, "exact", "lsmr"}
-        A large sparse Jacobian gets truncated Krylov steps while they cost less than exact ones,
-        unless this is "exact".
+        A large sparse Jacobian gets truncated Krylov steps where they are cheaper than exact ones
+        and as good, unless this is "exact".
     tr_options : dict, optional
-        SciPy's keys are accepted, and have no effect.
+        It has no effect.
     jac_sparsity : array_like or sparse array, shape (m, n), optional
         Where the Jacobian may be nonzero. Differences are then grouped, and it is kept sparse.
     max_nfev : int, default ``100 * n``
@@ -98,7 +99,8 @@ def least_squares(
         ``callback(x)`` or ``callback(intermediate_result)``, called after each accepted step. The
         latter has `x`, `fun`, `cost`, `optimality`, `nit` and `nfev`. It may raise `StopIteration`.
     workers : map-like callable or int, optional
-        Evaluates differences in parallel.
+        Evaluates differences in parallel. If `fun` cannot go to other processes, there is a
+        warning and a serial run.
     constraints : LinearConstraint, NonlinearConstraint, dict or list of them, optional
         As for `trust_region`. Unless they are linear equalities without bounds, the method of
         general constraints runs. Its one tolerance is `gtol`, in the meaning of "lm". If they
