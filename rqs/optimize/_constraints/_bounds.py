@@ -10,6 +10,8 @@ from .._arrays import EPS, Mask, Vector, real
 from .._region import Region
 from .._vectors import clip
 
+_NEARLY = 1 - 8 * EPS
+
 
 class Box(Region):
     def __init__(self, lower: Vector, upper: Vector, x0: Vector) -> None:
@@ -23,9 +25,9 @@ class Box(Region):
 
     def displaced(self, x: Vector, s: Vector) -> Vector | None:
         moved = clip(x + s, self.lower, self.upper)
-        # x + (lower - x) need not round to lower.
-        np.copyto(moved, self.lower, where=s <= self.lower - x)
-        np.copyto(moved, self.upper, where=s >= self.upper - x)
+        # x + (lower - x) need not round to lower, and s may have been scaled there and back.
+        np.copyto(moved, self.lower, where=s <= _NEARLY * (self.lower - x))
+        np.copyto(moved, self.upper, where=s >= _NEARLY * (self.upper - x))
         return moved if (moved != x).any() else None
 
     def projected(self, x: Vector, g: Vector) -> Vector:

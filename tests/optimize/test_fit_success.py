@@ -1,0 +1,245 @@
+"""A fit that reports success has reached a minimiser, in any units and in either loop."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy import exp
+from numpy.testing import assert_allclose, assert_array_equal
+
+from rqs import _fit
+from rqs.optimize import least_squares
+
+POSITIVE = 0, np.inf
+T = np.linspace(0.1, 10, 40)
+NOISE = 0.02 * np.random.default_rng(0).normal(size=40)
+
+
+def bell(t, height, centre, width):
+    return height * exp(-(((t - centre) / width) ** 2) / 2)
+
+
+MODELS = [
+    (lambda a, k, b: a * exp(-k * T) + b, [3, 0.6, 1]),
+    (lambda a, w: a * T / (w + T), [3, 1.5]),
+    (lambda a, c, w, b: bell(T, a, c, w) + b, [3, 5, 1, 0.5]),
+    (lambda a, c, w, b: a * np.tanh((T - c) / w) + b, [2, 5, 1, 3]),
+]
+
+
+def in_python_loop(*args, **kwargs):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_fit, "MOST_VARIABLES", 0)
+        return least_squares(*args, **kwargs)
+
+
+@pytest.fixture(params=[least_squares, in_python_loop], ids=["compiled", "python"])
+def fit(request):
+    return request.param
+
+
+def assert_at(result, x, rtol=1e-4, atol=0.0):
+    assert result.success, result.message
+    assert_allclose(result.x, x, rtol, atol)
+
+
+def four(elements):
+    return st.lists(elements, min_size=4, max_size=4).map(np.array)
+
+
+def posed(model, offsets):
+    function, truth = model
+    start = truth * (1 + 0.15 * offsets[: len(truth)])
+    return (lambda p: function(*p) - function(*truth) - NOISE), start
+
+
+@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@given(
+    st.sampled_from(MODELS),
+    four(st.floats(-1, 1)),
+    four(st.floats(-12, 12)),
+    four(st.sampled_from([0, -7, 1e3, -1e5, 1e7])),
+    st.floats(-12, 12),
+)
+def test_units_and_origins_do_not_change_the_fit(model, offsets, units, origins, size):
+    fun, start = posed(model, offsets)
+    units, origins = 10 ** units[: len(start)], origins[: len(start)]
+    with np.errstate(all="ignore"):
+        other = least_squares(
+            lambda x: 10**size * fun(x / units - origins), units * (start + origins)
+        )
+    assert other.success
+    assert_allclose(other.x / units - origins, least_squares(fun, start).x, atol=1e-4)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(
+    st.sampled_from(MODELS),
+    four(st.floats(-1, 1)),
+    st.sampled_from(["linear", "soft_l1", "cauchy"]),
+    st.sampled_from(["trf", "arc"]),
+    st.booleans(),
+)
+def test_the_two_loops_agree(model, offsets, loss, method, bounded):
+    fun, start = posed(model, offsets)
+    upper = np.where(np.arange(len(start)) == 0, start if bounded else np.inf, np.inf)
+    keywords = {"bounds": (0, upper), "loss": loss, "f_scale": 0.1, "method": method}
+    compiled, python = least_squares(fun, start, **keywords), in_python_loop(fun, start, **keywords)
+    assert python.success
+    assert_at(compiled, python.x, atol=1e-4)
+    assert compiled.cost == pytest.approx(python.cost, rel=1e-7)
+    assert_array_equal(compiled.active_mask, python.active_mask)
+
+
+def test_a_step_towards_a_bound_where_a_column_vanishes(fit):
+    def fun(p):
+        with np.errstate(divide="ignore"):
+            return p[1] * (1 - exp(-20 * T / p[0])) - 1.2 * (1 - exp(-20 * T / 25))
+
+    assert_at(fit(fun, [25, 0.4], bounds=POSITIVE), [25, 1.2])
+
+
+@pytest.mark.parametrize("jac", ["2-point", "3-point"])
+def test_a_peak_at_a_time_stamp(fit, jac):
+    t = 1.7e9 + np.arange(-20, 21.0)
+    result = fit(lambda p: bell(t, *p) - bell(t, 3, 1.7e9 + 1, 5), [2, 1.7e9 - 2, 7], jac)
+    assert_at(result, [3, 1.7e9 + 1, 5], 0, 1e-3)
+
+
+@pytest.mark.parametrize("size", [1e-30, 1e-9, 1e12, 1e30])
+def test_tiny_and_huge_data_from_a_start_of_one(size):
+    result = least_squares(lambda p: p[0] * exp(-p[1] * T) - size * exp(-0.3 * T), [1, 1])
+    assert_at(result, [size, 0.3])
+
+
+def test_a_line_through_time_stamps():
+    t = np.arange(8.0)
+    assert_at(least_squares(lambda p: p[0] + p[1] * (1.6e9 + t) - 2 * t, [-1.6e9, 0]), [-3.2e9, 2])
+
+
+def test_a_lifetime_is_not_thrown_past_its_pole():
+    result = least_squares(lambda p: p[0] * exp(-1e-9 * T / p[1]) - 5 * exp(-T / 2), [1, 1])
+    assert_at(result, [5, 2e-9])
+
+
+MASTS = np.array([[2, 2, 1], [2, -2, 1], [-2, -2, 1.0]])
+
+
+@pytest.mark.parametrize(
+    ("fun", "x0"),
+    [
+        (lambda p: np.linalg.norm(MASTS - p, axis=1) - 3, MASTS.mean(0)),
+        (lambda p: p[0] * p[1] * T + 6 * T, [0, 0]),
+        (lambda p: exp(-p[0] * T) + exp(-p[1] * T) - exp(-2 * T) - exp(-T / 5), [1, 1]),
+    ],
+    ids=["plane", "product", "twins"],
+)
+def test_a_start_in_a_plane_of_symmetry(fit, fun, x0):
+    result = fit(fun, x0)
+    assert result.success and result.cost < 1e-12
+
+
+@pytest.mark.parametrize("jac", ["2-point", lambda p: np.c_[T, T**0]])
+def test_masked_residuals_are_left_out(fit, jac):
+    y = np.ma.masked_invalid(np.where(np.arange(40) % 9 == 4, np.nan, 2 * T + 1))
+    result = fit(lambda p: p[0] * T + p[1] - y, [1, 0], jac)
+    assert_at(result, [2, 1])
+    assert not result.fun[y.mask].any() and not result.jac[y.mask].any()
+
+
+def test_a_residual_that_becomes_masked_is_not_left_out(fit):
+    assert_at(fit(lambda p: np.ma.log(p) + 9, [1.0]), exp(-9))
+
+
+def test_an_active_variable_ends_on_its_bound(fit):
+    for start in np.linspace(0.1, 5, 30):
+        result = fit(lambda p: p + 1, [start], bounds=POSITIVE)
+        assert (result.x[0], result.active_mask[0]) == (0, -1)
+
+
+@pytest.mark.parametrize("x0", [[1, 1, 1], [0, 1, 1]])
+def test_a_model_that_raises_on_an_active_bound(fit, x0):
+    result = fit(lambda p: p + [1, -2, 1] + 0 * math.log(p[0]), x0, bounds=POSITIVE)
+    assert_at(result, [0, 2, 0], atol=1e-6)
+    assert list(result.active_mask) == [-1, 0, -1]
+
+
+def test_an_exception_inside_the_bounds_is_the_callers(fit):
+    with pytest.raises(ValueError, match="math domain|expected"):
+        fit(lambda p: p - 5 + 0 * math.log(1.5 - p[0]), [1.0], bounds=POSITIVE)
+
+
+def test_a_minimiser_on_a_kink():
+    t, y = np.arange(7.0), np.array([3, 2, 1, -0.5, 1, 2, 3.1])
+    assert_at(least_squares(lambda p: p[0] * abs(t - p[1]) - y, [0.5, 1.5]), [1.0107143, 3], 1e-3)
+    oblique = least_squares(lambda p: [10 * abs(p[0] - p[1]) + 1, p[0] + p[1] - 4], [3, -2])
+    assert_at(oblique, [2, 2], 1e-2)
+
+
+def test_a_penalty_is_no_kink():
+    result = least_squares(lambda p: p - 3 if p[0] < 2 else np.full(2, 1e10), [1, 1])
+    assert result.status == -3
+
+
+def test_differences_replace_a_jacobian_with_a_missing_column():
+    result = least_squares(lambda p: (p[0] - 2) * T + p[1] - 3, [1, 1], lambda p: np.c_[T, 0 * T])
+    assert_at(result, [2, 3])
+    assert "Jacobian seems to be wrong" in result.message
+
+
+def test_a_model_that_computes_in_single_precision():
+    (model, truth), t = MODELS[0], T.astype(np.float32)
+    y = model(*truth) + NOISE
+    result = least_squares(lambda p: float(p[0]) * exp(-float(p[1]) * t) + p[2] - y, [1, 1, 0])
+    assert_at(result, least_squares(lambda p: model(*p) - y, truth).x, 1e-3)
+
+
+def test_a_parameter_that_hardly_matters_stays_near_its_start():
+    result = least_squares(lambda p: p[0] + p[1] * exp(-9.0) - 2.005 - NOISE, [2, 1])
+    assert_at(result, [2, 1], 0.1)
+
+
+@pytest.mark.parametrize(
+    ("extra", "loss"), [(lambda p: 1e6, "linear"), (lambda p: 1e9 + 1e-6 * p[0], "huber")]
+)
+def test_one_huge_residual_does_not_hide_the_others(fit, extra, loss):
+    result = fit(lambda p: np.r_[exp(-p[0] * T) - exp(-T / 3), extra(p)], [1.0], loss=loss)
+    assert_at(result, 1 / 3, 1e-3)
+
+
+def test_a_point_that_is_pinned_by_a_huge_weight():
+    fun, start = posed(MODELS[0], np.ones(4))
+    weights = np.where(np.arange(40) == 12, 1e10, 1)
+    milder = least_squares(lambda p: np.minimum(weights, 1e3) * fun(p), start)
+    assert_at(least_squares(lambda p: weights * fun(p), start), milder.x)
+
+
+@pytest.mark.parametrize("fun", [np.square, lambda p: exp(-p)])
+def test_a_root_that_is_neared_slowly(fit, fun):
+    result = fit(fun, [1.0])
+    assert result.success and result.cost < 1e-30
+
+
+def test_every_parameter_is_fixed():
+    result = least_squares(lambda p: np.ones(3), [])
+    assert result.success and result.cost == 1.5 and result.jac.shape == (3, 0)
+
+
+def test_a_tolerance_that_is_off_is_not_named(fit):
+    result = fit(lambda p: p - 1, [1.0], gtol=None, tr_options={"unknown": 1})
+    assert result.success and "gtol" not in result.message
+
+
+def test_a_small_full_pattern_gives_a_sparse_jacobian():
+    fun, start = posed(MODELS[0], np.ones(4))
+    result = least_squares(fun, start, jac_sparsity=np.ones((40, 3)))
+    assert sp.issparse(result.jac)
+    assert_array_equal(result.x, least_squares(fun, start).x)
+
+
+def test_processes_give_the_serial_fit():
+    x0 = [1.0, 2.0]
+    assert_array_equal(least_squares(np.cos, x0, workers=2).x, least_squares(np.cos, x0).x)
