@@ -168,7 +168,7 @@ def test_a_model_that_raises_on_an_active_bound(fit, x0):
 
 
 def test_an_exception_inside_the_bounds_is_the_callers(fit):
-    with pytest.raises(ValueError, match="math domain|expected"):
+    with pytest.raises(ValueError, match=r"math domain|expected"):
         fit(lambda p: p - 5 + 0 * math.log(1.5 - p[0]), [1.0], bounds=POSITIVE)
 
 

@@ -263,7 +263,9 @@ cdef int compare_quotients(Fit* fit) noexcept nogil:
         memcpy(column_of(fit), q, fit.m * sizeof(double))
         if gap <= fit.enough:
             return end_search(fit, INFINITY)
-    elif s.gap < UNRELATED and (s.best_rung or s.rungs > 1) or (slope == 0 < s.slope and s.factor < 1):
+    elif s.gap < UNRELATED and (s.best_rung or s.rungs > 1):
+        return end_search(fit, gap)
+    elif slope == 0 < s.slope and s.factor < 1:
         return end_search(fit, gap)
     s.h, s.slope = fit.length, slope
     memcpy(fit.last_quotient, q, fit.m * sizeof(double))

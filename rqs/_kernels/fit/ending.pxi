@@ -46,21 +46,31 @@ cdef int active_bound(const Fit* fit, int j) noexcept nogil:
     cdef double x = fit.x[j]
     if x == v.lower or (v.lower_is_open and v.pressed < 0 and is_near_bound(x, v.start, v.lower)):
         return -1
-    return x == v.upper or (v.upper_is_open and v.pressed > 0 and is_near_bound(x, v.start, v.upper))
+    if x == v.upper:
+        return 1
+    return v.upper_is_open and v.pressed > 0 and is_near_bound(x, v.start, v.upper)
 
 
 cdef bint has_vanished(const Fit* fit) noexcept nogil:
     """Whether r is zero but for rounding, or on its way to a root where there is no rounding."""
     if fit.scale <= fit.noise and fit.o.loss == LINEAR or fit.scale == 0 == fit.cost:
         return True
-    return fit.newton_steps >= CRAWL and is_root(fit.cost, fit.first_cost, 0, 0, False)
+    if not is_root(fit.cost, fit.first_cost, 0, 0, False):
+        return False
+    cdef int j
+    for j in range(fit.n):  # tiny data would leave a rate or a position still to be found
+        if fabs(fit.newton[j]) > sqrt(DBL_EPSILON) * fit.v[j].column * size_of(fit, j):
+            return fit.newton_steps >= CRAWL
+    return True
 
 
 cdef bint is_at_noise(const Fit* fit) noexcept nogil:
     """The estimate of the noise is a bound, so steps go on below it while the promise falls."""
     if not (GOOD * fit.last_promise <= fit.promise <= fit.noise or has_vanished(fit)):
         return False
-    return fit.newton_steps >= CRAWL or fit.o.loss != LINEAR or not hides_variable(fit)
+    if fit.newton_steps >= CRAWL or fit.o.loss != LINEAR:
+        return True
+    return not hides_variable(fit)
 
 
 cdef bint hides_variable(const Fit* fit) noexcept nogil:

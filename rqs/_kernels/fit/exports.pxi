@@ -38,7 +38,9 @@ def robust_cost(int loss, double f_scale, r, rho):
 def robust_model(int loss, double f_scale, double caution, r, rho):
     """The w and s of `weigh_residuals`."""
     w, s = empty(len(r)), empty(len(r))
-    weigh_residuals(loss, f_scale, caution, data_of(r), data_of(rho), len(r), data_of(w), data_of(s))
+    weigh_residuals(
+        loss, f_scale, caution, data_of(r), data_of(rho), len(r), data_of(w), data_of(s)
+    )
     return w, s
 
 

@@ -6,8 +6,8 @@
 cdef int start_probes(Fit* fit) noexcept nogil:
     cdef int k
     fit.j, fit.side, fit.full_rank = 0, 1, fit.rank
-    for k in range(-1 if fit.probes_all else fit.full_rank - 1, -1, -1):  # the model sees next to nothing along these
-        if fit.R[k * fit.n + fit.v[k].order] < COARSE:
+    for k in range(fit.full_rank - 1, -1, -1):  # the model sees next to nothing along these
+        if fit.R[k * fit.n + fit.v[k].order] < COARSE and not fit.probes_all:
             fit.rank = k
     return next_probe(fit)
 
@@ -110,7 +110,9 @@ cdef bint correct_probe(Fit* fit) noexcept nogil:
     if fit.corrections == MOST_REFITS or rise <= FLAT * fit.scale:
         return False
     for i in range(fit.m):
-        fit.work_r[i] = (fit.trial_r[i] - fit.r[i]) * (1 if fit.o.loss == LINEAR else fit.weights[i])
+        fit.work_r[i] = fit.trial_r[i] - fit.r[i]
+        if fit.o.loss != LINEAR:
+            fit.work_r[i] *= fit.weights[i]
     project(fit, fit.work_r, c)
     if not serial_dot(c, c, fit.rank) / 2 > POOR * rise:
         return False

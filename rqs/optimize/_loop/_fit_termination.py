@@ -133,7 +133,8 @@ def _has_vanished(state: Snapshot, gtol: float) -> bool:
     model, eps = point.H, point.precision
     trial = state.trial if state.nit >= _fit.CRAWL_STEPS else None
     steady = trial and not trial.step.on_boundary and trial.actual > point.f
-    if (stalled or steady) and _fit.is_root(
+    at_zero = largest(point.x) <= eps * largest(state.first.x)
+    if (stalled or steady or at_zero) and _fit.is_root(
         point.f, state.first.f, residual_rounding(point) / eps, gtol, stalled
     ):
         return True
