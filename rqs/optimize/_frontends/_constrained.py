@@ -54,8 +54,8 @@ def minimize_constrained(
     make_limits: Callable[[FirstLength, float], LimitUpdate],
 ) -> OptimizeResult:
     M = StepNorm.read(settings.M, len(x0)).M
-    sizes = np.ones(len(x0)) if M is None else (M if M.ndim == 1 else M.diagonal()) ** -0.5
-    problem = GeneralProblem(objective, rows, box, sizes)
+    sizes = None if M is None else (M if M.ndim == 1 else M.diagonal()) ** -0.5
+    problem = GeneralProblem(objective, rows, box, len(x0), sizes)
     options = InteriorOptions(
         settings.gtol,
         lambda nit: nit >= settings.maxiter,

@@ -82,9 +82,12 @@ class GeneralProblem(Lagrangian):
     """That of `trust_region` and `arc`."""
 
     def __init__(
-        self, objective: Objective, rows: ConstraintRows, box: Region, sizes: Vector
+        self, objective: Objective, rows: ConstraintRows, box: Region, n: int, sizes: Vector | None
     ) -> None:
-        super().__init__(objective, rows, box, len(sizes))
+        super().__init__(objective, rows, box, n)
+        if sizes is None:  # a very narrow box gives away the units of its variable
+            widths = np.minimum(self.sides.upper - self.sides.lower, 1.0)
+            sizes = np.where(widths > 0, np.minimum(_tuning.SIZE_PER_WIDTH * widths, 1.0), 1.0)
         self.sizes = sizes
 
     def units(self, point: Derivatives) -> Units:

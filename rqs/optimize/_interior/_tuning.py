@@ -3,6 +3,7 @@
 # The start and the barrier parameter (Wächter and Biegler, sections 2.1, 3.5, 3.6 and 3.8).
 BOUND_PUSH = 1e-2  # the least distance of the start from a bound, relative to the variable's size
 BOUND_SHARE = 1e-6  # of a bound, as the least such size; more would let the origin matter
+SIZE_PER_WIDTH = 1e3  # the size of a variable is 1, or this times the width of a narrower box
 LARGEST_GRADIENT = 100.0  # f and each constraint are scaled to a gradient between 1 and this
 LARGEST_FIRST_MULTIPLIER = 1e3  # a larger estimate comes from a nearly singular Jacobian
 FIRST_MU = 0.1
