@@ -24,6 +24,7 @@ from .._arrays import EPS, Vector
 from .._constraints._matrices import magnitude
 from .._steps._pattern import Pattern
 from .._vectors import largest
+from ._tuning import HEAVY_FILL
 
 # Relative perturbations. Without pivoting the factors may grow as the inverse of the perturbation,
 # and this one leaves them six digits. A larger one would swamp the small singular values of a
@@ -71,10 +72,12 @@ class KKT:
         """Take a linear solver. False if one that pivots is wanted, and none is installed."""
         (H, At), n = self._blocks, len(self._d)
         structure = Structure(H, Matrix(n, n), _matrix(self._A), At, pivoted=pivots)
-        if pivots or structure.dense:
+        if pivots or structure.dense or structure.intensity > HEAVY_FILL:
             if (pivoting := Factorizer(structure, DEFAULTS)).name:
                 self._factorizer, self._pivots = pivoting, True
-            return bool(pivoting.name)
+                return True
+            if pivots:
+                return False
         self._factorizer, self._pivots = Factorizer(structure, DEFAULTS, "qdldl"), False
         return True
 

@@ -34,6 +34,7 @@ STIFF = 1e4  # as does, in the tangential step, a barrier term of so many times 
 RESOLVES = 4  # the most solves of a normal or tangential subproblem whose step crosses a bound
 MARATOS_SHARE = 0.1  # curvature of the constraints that costs this share of the decrease is
 CORRECTIONS = 3  # removed by at most so many second-order corrections
+HEAVY_FILL = 150  # flops for each entry of the factors, from which FERAL is faster than qdldl
 FORCING, MOST_PRODUCTS = 1e-2, 500  # the largest relative residual and length of projected CG
 
 # The merit function.
