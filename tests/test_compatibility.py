@@ -177,9 +177,27 @@ def interface():
     return {"signatures": signatures, "names": {k: " ".join(v) for k, v in names.items()}}
 
 
+class AcrossSciPy(pickle.Unpickler):
+    """SciPy 1.18 cannot load its own operators from earlier versions, and a fit holds the caller's.
+
+    This supplies what they lack. Our classes get no help.
+    """
+
+    def find_class(self, module, name):
+        kind = super().find_class(module, name)
+        if not (module.startswith("scipy.sparse.linalg") and hasattr(kind, "__setstate__")):
+            return kind
+
+        def restore(operator, state):
+            operator.__class__ = kind
+            operator.__setstate__({"_xp": np.empty(0), "ndim": 2} | state)
+
+        return type(name, (kind,), {"__setstate__": restore})
+
+
 def released_pickle(release):
     pytest.importorskip("numpy._core", reason="arrays pickled by NumPy 2 need NumPy 1.26.1")
-    return pickle.loads((RELEASED / f"{release}.pickle").read_bytes())
+    return AcrossSciPy(io.BytesIO((RELEASED / f"{release}.pickle").read_bytes())).load()
 
 
 @pytest.mark.parametrize("release", ["70b0122", "b68e1c4"])

@@ -19,6 +19,10 @@ class JacobianProducts(LinearOperator):
         super().__init__(float, (J.shape[0], J.shape[1] if columns is None else columns.sum()))
         self.given, self._weights, self._columns = J, weights, columns
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """SciPy's own, from version 1.18, refuses a state that was pickled under an earlier one."""
+        JacobianProducts.__init__(self, state["given"], state["_weights"], state["_columns"])
+
     def _matvec(self, v: Any) -> Vector:
         full = np.zeros(self.given.shape[1])
         full[... if self._columns is None else self._columns] = np.ravel(v)
