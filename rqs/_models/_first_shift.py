@@ -55,7 +55,7 @@ class FirstShift:
         if (guess := problem.options.initial_multiplier) is not None:
             return max(guess, 0.0)
 
-        if from_gltr is not None and (shift := self._probe_refuting_axis(from_gltr)):
+        if from_gltr is not None and (shift := self._raise_shift_from_diagonal(from_gltr)):
             return shift
         if (guess := self._warm_start() if from_gltr is None else from_gltr) is not None:
             return self.after_failure(bracket.pole) if guess < bracket.pole else max(guess, 0.0)
@@ -92,7 +92,7 @@ class FirstShift:
         # The Ritz value is short by at least shift - lower, so go as far again beyond the shift.
         return max(upper, 2 * shift - lower) if upper > shift or unseen else None
 
-    def _probe_refuting_axis(self, shift: float) -> float | None:
+    def _raise_shift_from_diagonal(self, shift: float) -> float | None:
         """A higher shift if some h_ii + shift m_ii is negative, and else None.
 
         GLTR has then missed an eigenvector, which is likely to be concentrated near that axis. A

@@ -17,7 +17,7 @@ OUT_OF_REACH = 7  # without it, grid2d-near-newton takes three times the Lanczos
 # them, by separating the multiplier from the pole; and the same once the Ritz value is isolated.
 SEPARATION_BUDGET, ISOLATED_BUDGET = 0.9, 1.3  # the latter saves sheet-squeezed a factorization
 # Negative curvature -pole shows after about this many times sqrt(|H| / pole) steps.
-STEPS_TO_SEE_CURVATURE = 5  # without it, a sheet can take three times the Lanczos steps
+STEPS_TO_SEE_CURVATURE = 5  # without it, an elastic sheet takes up to 3 times the Lanczos steps
 # The fraction of the cost of a factorization that may be spent on a certificate that needs none.
 CERTIFICATE_BUDGET = 0.25
 

@@ -81,7 +81,7 @@ class TrialOutcome(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """What the acceptance test has seen of late."""
+    """What the recent trials say of the noise in f, and of the progress of the run."""
 
     noise: float  # a change in f below this means nothing
     rejections: int  # in a row

@@ -12,28 +12,32 @@ BARRIER_TOLERANCE = 10.0  # times mu: the error at which a barrier problem count
 # The fraction to the boundary is 1 - mu, between these. Nearer 1, the variable that cuts a step
 # lands so close to its bound that it cuts the next ones too.
 LEAST_TAU, MOST_TAU = 0.99, 0.9999
-# A gap mu / z below the first times the violation vanishes with it, and mu then stays below the
-# second times the violation. ``tests/optimize/test_constraints_planted.py``
-# fails without this.
+# If a gap mu / z is below VANISHING_GAP * violation, it tends to 0 with the violation. Then mu is
+# kept below MU_PER_VIOLATION * violation, or ``tests/optimize/test_constraints_planted.py`` fails.
 VANISHING_GAP, MU_PER_VIOLATION = 10.0, 100.0
-NO_INTERIOR = 1e6  # a multiplier this large suggests that the inequalities leave no interior,
-RELAXATION = 1e-9  # and they are then widened by this, or by a tenth of a smaller tolerance
+NO_INTERIOR = 1e6  # a multiplier this large suggests that the inequalities leave no interior
+RELAXATION = (
+    1e-9  # inequalities with no interior are widened by this, or by a tenth of a smaller tolerance
+)
 
 # Steps.
 FIRST_RADIUS = 10.0  # times the norm of the start, unless the caller gives one
 SLACK_WEIGHT = 1 / LARGEST_GRADIENT  # in the norm of a step, so that x decides its length
-LEAST_BACKTRACK = 1 / 8  # of a Newton step; a smaller trust region calls for a composite step,
-LEAST_TO_BOUNDARY = 1e-5  # as does a bound that cuts the Newton step to less than this,
-INCONSISTENT = 0.1  # or a Newton step that leaves this share of the linearised violation
+# A composite step replaces the Newton step if the radius is below LEAST_BACKTRACK times its length,
+# if a bound cuts it to less than LEAST_TO_BOUNDARY of that, or if it leaves the share INCONSISTENT
+# of the linearised violation.
+LEAST_BACKTRACK, LEAST_TO_BOUNDARY, INCONSISTENT = 1 / 8, 1e-5, 0.1
 SUFFICIENT = 0.1  # the share of the quadratic model's decrease that the logarithms must leave
 NORMAL_SHARE = 0.8  # of the radius
 NORMAL_TAU = 0.9  # the normal step's fraction to the boundary, which leaves room for the other
 NORMAL_NEAR_BOUND = 0.01  # of the radius: a smaller gap scales its variable in the normal step
-NEAR_BOUND = 0.1  # and a gap below this does so in least squares
-STIFF = 1e4  # as does, in the tangential step, a barrier term of so many times W's curvature
+NEAR_BOUND = 0.1  # in least squares, a gap below this scales its variable
+STIFF = 1e4  # times W's curvature: a larger barrier term scales its variable in the tangential step
 RESOLVES = 4  # the most solves of a normal or tangential subproblem whose step crosses a bound
-MARATOS_SHARE = 0.1  # curvature of the constraints that costs this share of the decrease is
-CORRECTIONS = 3  # removed by at most so many second-order corrections
+MARATOS_SHARE = (
+    0.1  # curvature of the constraints that costs this share of the decrease is corrected
+)
+CORRECTIONS = 3  # the most second-order corrections of one step
 HEAVY_FILL = 150  # flops for each entry of the factors, from which FERAL is faster than qdldl
 FORCING, MOST_PRODUCTS = 1e-2, 500  # the largest relative residual and length of projected CG
 
@@ -48,8 +52,8 @@ MOST_BARRIER_COST = 10.0  # the most by which the logarithms of a step raise the
 
 # Termination.
 TOLERANCE = 1e-8  # the default, which is that of "trust-constr" and of Ipopt
-ACCEPTABLE = 1e-5  # the relative error that counts as success once no step makes progress,
-ACCEPTABLE_FEASIBILITY = 1e-2  # and the share of it that the violation may be
+ACCEPTABLE = 1e-5  # the relative error that counts as success once no step makes progress
+ACCEPTABLE_FEASIBILITY = 1e-2  # the share of ACCEPTABLE that the violation may then be
 LOCAL_ERROR = 1e-4  # the largest gradient that is accepted, beside the derivatives of f there
 MOST_PRODUCT = 100.0  # times the tolerance: a larger gap * multiplier could hide a saddle
 CURVATURE_TOLERANCE = 1e-6  # of W: negative curvature below this does not make a saddle

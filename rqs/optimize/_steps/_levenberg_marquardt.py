@@ -30,7 +30,7 @@ from ._tuning import (
     DIRECTIONS_PER_SHIFT,
     FIRST_SHIFT,
     GAIN_TOL,
-    LEAST_STAKE,
+    LEAST_REMAINDER,
     MOST_BACKTRACK,
     MOST_DIRECTIONS,
     MOST_SCALING,
@@ -149,7 +149,7 @@ class LevenbergMarquardt:
         self._unresolved = found is None and not limit.sigma
         found = found or self._refined(s, r, limit)
         self.was_limited = found is not None and (found.short or found.multiplier > 0)
-        self._has_settled = found is not None and found.decrease < LEAST_STAKE * dot(r, r) / 2
+        self._has_settled = found is not None and found.decrease < LEAST_REMAINDER * dot(r, r) / 2
         return found
 
     def response(self, term: Vector) -> Vector | None:
@@ -210,7 +210,7 @@ class LevenbergMarquardt:
         t = min(radius / length, 1.0)
         decrease = t * (descent - t * curvature / 2)
         # A step that the radius has shortened gives up more than such an error.
-        if not error <= GAIN_TOL * (decrease if t < 1 else _at_stake(decrease, r)):
+        if not error <= GAIN_TOL * (decrease if t < 1 else _error_scale(decrease, r)):
             return None
         return Solution(t * s, t * length, decrease, self._shift, t < 1)
 
@@ -231,7 +231,7 @@ class LevenbergMarquardt:
             # The factors understate what is left to gain if their shift, or their rounding, is
             # above the multiplier.
             is_sure = self._shift <= 2 * shift and not self._unresolved
-            if dot(gradient, direction) / 2 <= GAIN_TOL * _at_stake(found.decrease, r):
+            if dot(gradient, direction) / 2 <= GAIN_TOL * _error_scale(found.decrease, r):
                 return found._replace(short=not is_sure)
         return found
 
@@ -247,7 +247,7 @@ def _key(free: Mask | None) -> bytes:
     return b"" if free is None else free.tobytes()
 
 
-def _at_stake(decrease: float, r: Vector) -> float:
+def _error_scale(decrease: float, r: Vector) -> float:
     """The scale for what a step misses: its gain, or the cost that it leaves if that is less."""
     cost = dot(r, r) / 2
-    return min(decrease, max(cost - decrease, LEAST_STAKE * cost))
+    return min(decrease, max(cost - decrease, LEAST_REMAINDER * cost))

@@ -7,7 +7,7 @@ from ... import _core
 from .._arrays import Vector
 from .._contracts import Limit
 from .._vectors import kernel_matrix
-from ._tuning import LEAST_STAKE
+from ._tuning import LEAST_REMAINDER
 
 
 class KernelHessian:
@@ -37,7 +37,7 @@ class KernelHessian:
         path, and whether the path ended within `most` products.
         """
         outcome: tuple[float, int, bool, bool] = _core.truncated_cg(
-            self._H, self._squared, D, gradient, u, *limit[:3], tol, most, ceiling, LEAST_STAKE
+            self._H, self._squared, D, gradient, u, *limit[:3], tol, most, ceiling, LEAST_REMAINDER
         )
         return outcome
 

@@ -6,7 +6,7 @@ EXACT_STEPS_GROWTH = 4  # each time truncated CG falls short, so many times more
 USUAL_FACTORIZATIONS = 2  # in a warm solve by `Solver`
 ENTRY_COST, COLUMN_COST = 8, 250  # of J in the cheapest exact step, in entries read by a product
 TRUNCATED_SHARE = 0.5  # of the cost of J's factors, which a truncated step may take
-DEAR_FACTORS = 200  # a budget of products from which a fit takes paths that the limit has cut
+DEAR_FACTORS = 200  # if factors cost this many products, a fit accepts CG steps to the boundary
 RETRIED_BUDGET = 4  # CG starts again if the analysis shows factors this many times dearer
 
 # ``benchmarks/large_fits.py``: the steps and factorizations of bundles and pose graphs.
@@ -16,8 +16,9 @@ MOST_BACKTRACK = 8  # so is one whose failure has cut the radius by more than th
 # to the next. Ceres has the same values. With faster falls, some scenes end in worse minima.
 BLOCK_SHIFT, BLOCK_SHIFT_FALL = 1e-4, 1 / 3
 FIRST_SHIFT = 1e-3  # of an upper bound on the multiplier; Moré's value
-GAIN_TOL = 1e-2  # the share of what is at stake that a step may miss
-LEAST_STAKE = 1e-4  # of the cost: a model that leaves less than this is seldom right about it
+# A step may miss the model's best decrease by GAIN_TOL min(decrease, remainder). The remainder is
+# the cost that the model leaves, but at least LEAST_REMAINDER times the present cost.
+GAIN_TOL, LEAST_REMAINDER = 1e-2, 1e-4
 MOST_UNRESOLVED = 3  # steps in a row that J'J cannot resolve, after which `Solver` takes over
 MOST_DIRECTIONS, DIRECTIONS_PER_SHIFT = 12, 4  # in a subspace, and before the shift is reviewed
 
