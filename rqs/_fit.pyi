@@ -13,6 +13,7 @@ LONGEST_STEP: float
 FLAT_SHARE: float
 MOST_RESIDUAL_NOISE: float
 CRAWL_STEPS: int
+DOMAIN_ERRORS: tuple[type[Exception], ...]
 LOSSES: dict[str, int]
 CUSTOM_LOSS: int
 SCHEMES: dict[str, int]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy import exp
 from numpy.testing import assert_allclose, assert_array_equal
@@ -56,7 +56,7 @@ def posed(model, offsets):
     return (lambda p: function(*p) - function(*truth) - NOISE), start
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=150, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from(MODELS),
     four(st.floats(-1, 1)),
@@ -75,7 +75,7 @@ def test_units_and_origins_do_not_change_the_fit(model, offsets, units, origins,
     assert_allclose(other.x / units - origins, least_squares(fun, start).x, atol=1e-4)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from(MODELS),
     four(st.floats(-1, 1)),
@@ -170,6 +170,23 @@ def test_a_model_that_raises_on_an_active_bound(fit, x0):
 def test_an_exception_inside_the_bounds_is_the_callers(fit):
     with pytest.raises(ValueError, match=r"math domain|expected"):
         fit(lambda p: p - 5 + 0 * math.log(1.5 - p[0]), [1.0], bounds=POSITIVE)
+
+
+@pytest.mark.parametrize("most", range(2, 12))
+def test_the_caller_can_abort_at_any_call(most):
+    class Abort(Exception):
+        pass
+
+    def fun(p):
+        calls.append(p)
+        if len(calls) >= most:
+            raise Abort
+        return p[0] * exp(-p[1] * T) - 1e3 * exp(-T / 3)
+
+    calls = []
+    with pytest.raises(Abort):
+        least_squares(fun, [1, 1])
+    assert len(calls) == most
 
 
 def test_a_minimiser_on_a_kink():

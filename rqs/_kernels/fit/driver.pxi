@@ -2,6 +2,10 @@
 #
 # Uses: base/arrays, fit/state, fit/differences, fit/ending, fit/loop
 
+# What a model may raise at a probe. Callers raise classes of their own to abort a fit.
+DOMAIN_ERRORS = ArithmeticError, AssertionError, LookupError, RuntimeError, ValueError, Warning
+
+
 cdef object array_of(const double* values, Py_ssize_t n):
     array = empty(n)
     memcpy(data_of(array), values, n * sizeof(double))
@@ -75,7 +79,9 @@ cdef class DenseFit:
         try:
             with np.errstate(all="ignore"):
                 return function(x)
-        except Exception:
+        except Exception as error:
+            if not (isinstance(error, DOMAIN_ERRORS) or asks_on_bound(&self.fit)):
+                raise
             return np.full(size, NAN)
 
     cdef object fetch(self, fun, mapped):

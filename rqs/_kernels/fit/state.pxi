@@ -198,15 +198,17 @@ cdef inline bint lands(const Fit* fit, const double* point, int j) noexcept nogi
     )
 
 
-cdef bint fit_may_raise(const Fit* fit) noexcept nogil:
-    """Whether SciPy would not have asked for this point, so that an exception means NaN."""
+cdef bint asks_on_bound(const Fit* fit) noexcept nogil:
     cdef int j
-    if fit.request == LOSS:
-        return False
     for j in range(fit.n):
         if lands(fit, fit.point, j):
             return True
-    return fit.exploring
+    return False
+
+
+cdef bint fit_may_raise(const Fit* fit) noexcept nogil:
+    """Whether SciPy would not have asked for this point, so that an exception means NaN."""
+    return fit.request != LOSS and (asks_on_bound(fit) or fit.exploring)
 
 
 cdef inline double size_of(const Fit* fit, int j) noexcept nogil:

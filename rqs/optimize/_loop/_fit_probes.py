@@ -87,14 +87,14 @@ class _Line:
         self.direction = direction
 
     def change(self, length: float) -> float:
-        """In the cost. The model need not be defined so far out, so an exception counts as inf."""
+        """In the cost. The model need not be defined so far out, so an error counts as inf."""
         x, s = self._point.x, length * self.direction
         if self._region.lower is not None:
             s = PROBE_TO_BOUND * (self._region.nearest(x + s / PROBE_TO_BOUND) - x)
         moved = self._region.displaced(x, s)
         if moved is None or self._residuals.nfev >= self._max_nfev:
             return 0.0
-        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        with contextlib.suppress(*_fit.DOMAIN_ERRORS), np.errstate(all="ignore"):
             self.last = self._residuals.value(moved)
             return self.last.f - self._point.f
         return math.inf
