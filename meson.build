@@ -14,9 +14,11 @@ checked = get_option('boundscheck') ? 'True' : 'False'
 probe = '''
 import importlib.util, pathlib
 scipy = pathlib.Path(importlib.util.find_spec("scipy").origin).parent
+print(scipy.parent)
 print("blas_int" in (scipy / "linalg" / "cython_blas.pxd").read_text(encoding="utf-8"))
 '''
-has_blas_int = run_command(py, '-c', probe, check: true).stdout().strip() == 'True'
+probed = run_command(py, '-c', probe, check: true).stdout().strip().split('\n')
+has_blas_int = probed[1].strip() == 'True'
 configure_file(
   input: 'rqs/_kernels/base/blas_int.pxi.in',
   output: 'blas_int.pxi',
@@ -45,6 +47,7 @@ foreach name : modules
     cython_args: [
       '-3',
       '-I' + meson.current_build_dir(),
+      '-I' + probed[0].strip(),  # or a cython from another environment would read its own SciPy
       '-Xboundscheck=' + checked,
       '-Xinitializedcheck=' + checked,
       '-Xwraparound=False',
