@@ -116,15 +116,16 @@ cdef int take_last_step(Fit* fit) noexcept nogil:
     cdef int j
     cdef bint landing = False
     for j in range(fit.n):
-        fit.v[j].may_land = True
         landing |= is_landing(fit, j)
+    fit.may_land = True
     bound_step(fit, True)
+    fit.may_land = False
     if is_inside(fit, fit.newton):
         memcpy(fit.u, fit.newton, fit.n * sizeof(double))
     else:
         solve_newton(fit, fit.c, fit.u)
     summarize_step(fit, 0)
-    if fit.stalled or not (landing or fit.promise > DBL_EPSILON * fit.scale):
+    if not landing and (fit.stalled or fit.promise <= DBL_EPSILON * fit.scale):
         return finish(fit, fit.status)
     if not place_trial(fit, fit.u):
         return finish(fit, fit.status)

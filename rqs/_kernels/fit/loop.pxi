@@ -15,6 +15,9 @@
 #       fit/subproblem, fit/differences, fit/trial, fit/linear, fit/ending, fit/stalls
 
 
+from libc.float cimport DBL_MAX_EXP
+
+
 cdef void fit_start(
     Fit* fit, const FitOptions* o, double* work, const double* x0, const double* lower,
     const double* upper,
@@ -38,9 +41,13 @@ cdef void fit_start(
 
 cdef int fit_advance(Fit* fit) noexcept nogil:
     """Takes the answer, and returns the next request."""
-    cdef int request = fit.then(fit)
+    cdef int turns = 0, request = fit.then(fit)
+    fit.was_cut = False
     while request < 0:
-        if request == ARRIVE:
+        turns += 1
+        if turns > 4 * DBL_MAX_EXP:  # the radius has been halved or doubled beyond any use
+            request = finish(fit, STUCK)
+        elif request == ARRIVE:
             request = arrive(fit)
         elif request == JUDGE_STEP:
             request = judge_step(fit)
@@ -105,7 +112,7 @@ cdef int arrive(Fit* fit) noexcept nogil:
     for j in range(fit.n):  # a column that fades on the way to a bound would vanish on it
         fading |= 0 < fit.v[j].slope and fit.v[j].column < POOR * fit.nearby[j]
     for j in range(fit.n):
-        fit.v[j].may_land &= not fading
+        fit.v[j].was_held &= not fading
     if fit.ending != UNDECIDED:
         return finish(fit, fit.ending)
     fit.rejections = 0
@@ -144,13 +151,14 @@ cdef int try_step(Fit* fit) noexcept nogil:
     cdef double change = largest_change(fit)
     if change > MOST_CHANGE:
         fit.radius, fit.sigma = max(GOOD * MOST_CHANGE / change, 0.5) * fit.step.norm, 0
+        fit.was_cut = True
         return TRY_STEP
     if fit.o.cubic and not fit.sigma:
         fit.sigma = first_weight(3, fit.radius, &fit.step)
     fit.kind = MODEL_STEP
     if place_trial(fit, fit.u):
         return ask_cost(fit, True, judge_step)
-    if fit.rejections or not fit.step.multiplier or fit.radius >= LONGEST:
+    if fit.rejections or fit.was_cut or not fit.step.multiplier or fit.radius >= LONGEST:
         return stall(fit)
     fit.radius, fit.sigma = max(fit.radius, fit.step.norm) / sqrt(FLAT), 0  # lost in x's rounding
     return try_step(fit)
@@ -192,7 +200,7 @@ cdef int judge_step(Fit* fit) noexcept nogil:
     else:
         fit.radius = next_radius(fit.radius, &fit.step, ratio)
     for j in range(fit.n):
-        fit.v[j].may_land = ratio > ACCEPTABLE and fit.v[j].face != 0
+        fit.v[j].was_held = ratio > ACCEPTABLE and fit.v[j].face != 0
     if fit.crawling and ratio < GOOD:
         return stall(fit)
     if ratio > ACCEPTABLE:

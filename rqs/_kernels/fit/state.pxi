@@ -45,7 +45,7 @@ cdef struct FitOptions:
 cdef struct Variable:
     double lower, upper, start
     bint lower_is_open, upper_is_open  # the model failed on that bound
-    bint may_land  # the last step stopped short of a bound, so the next may reach it
+    bint was_held  # the last step stopped short of a bound, so the next may go closer
     double size  # a change that is likely to matter, if |x| is smaller; 0 if unknown
     bint tested, linear  # whether r is known to be linear in it
 
@@ -138,7 +138,7 @@ cdef struct Fit:
     int kind
     int rejections, poor_steps
     int newton_steps  # accepted in a row, with no limit on them
-    bint lands_singly, met_kink
+    bint may_land, was_cut, lands_singly, met_kink
     double lowest, first_cost
     double checked_cost, kink_cost, probed_cost  # the cost when each was last done
     bint sharpened, compared, stalled, crawling, straddles

@@ -8,8 +8,8 @@ cdef enum:  # how the trial point came about
 
 
 cdef void bound_step(Fit* fit, bint cautious) noexcept nogil:
-    """Many a model is singular on a bound, or loses a column there. So a `cautious` step reaches
-    one only if the last was held up by it too.
+    """Many a model is singular on a bound, or loses a column there. So a `cautious` step stops
+    short, by less if the last did too, and only the last step of a fit may land.
     """
     cdef int j
     cdef double down = 1, up = 1
@@ -18,7 +18,9 @@ cdef void bound_step(Fit* fit, bint cautious) noexcept nogil:
     for j in range(fit.n):
         v = fit.v + j
         if cautious:
-            down = up = 1 if v.may_land and not (landing and fit.lands_singly) else TO_BOUND
+            down = up = TO_OPEN_BOUND if v.was_held else TO_BOUND
+            if fit.may_land and not (landing and fit.lands_singly):
+                down = up = 1
             down = TO_OPEN_BOUND if v.lower_is_open else down
             up = TO_OPEN_BOUND if v.upper_is_open else up
             landing |= is_landing(fit, j)
