@@ -167,6 +167,15 @@ def test_a_model_that_raises_on_an_active_bound(fit, x0):
     assert list(result.active_mask) == [-1, 0, -1]
 
 
+def test_a_model_that_fails_close_to_an_active_bound():
+    def fun(p):
+        return [p[0] + 1, np.sinh(p[1]) - 2] if p[0] > 1e-8 else [100.0, 100.0]
+
+    result = least_squares(fun, [1, 9], bounds=POSITIVE)
+    assert_at(result, [0, np.arcsinh(2)], atol=1e-5)
+    assert list(result.active_mask) == [-1, 0]
+
+
 def test_an_exception_inside_the_bounds_is_the_callers(fit):
     with pytest.raises(ValueError, match=r"math domain|expected"):
         fit(lambda p: p - 5 + 0 * math.log(1.5 - p[0]), [1.0], bounds=POSITIVE)

@@ -148,9 +148,10 @@ cdef int try_step(Fit* fit) noexcept nogil:
         if is_untested(fit.v + j) and fit.x[j] * (fit.v[j].column * fit.x[j] + fit.u[j]) < 0:
             fit.j, fit.tests_all = j, False
             return test_linearity(fit)
-    cdef double change = largest_change(fit)
+    cdef double length, change = largest_change(fit)
     if change > MOST_CHANGE:
-        fit.radius, fit.sigma = max(GOOD * MOST_CHANGE / change, 0.5) * fit.step.norm, 0
+        length = fit.step.norm if fit.sigma else min(fit.step.norm, fit.radius)
+        fit.radius, fit.sigma = max(GOOD * MOST_CHANGE / change, 0.5) * length, 0
         fit.was_cut = True
         return TRY_STEP
     if fit.o.cubic and not fit.sigma:
@@ -188,6 +189,8 @@ cdef int judge_step(Fit* fit) noexcept nogil:
     fit.poor_steps += fit.kind == MODEL_STEP and ratio < GOOD
     if actual == -INFINITY and open_bounds(fit):
         return try_step(fit)
+    if jumps(fit) and move_bounds(fit):
+        return DECIDE
     if predicted <= fit.noise and not fit.rejections and fit.trial_cost <= fit.lowest + fit.noise:
         ratio = 1  # the cost cannot judge the step, so the model is believed
     elif ratio < GOOD and fit.kind == MODEL_STEP and (fit.step.multiplier or ratio < POOR):

@@ -169,3 +169,25 @@ cdef bint jumps(const Fit* fit) noexcept nogil:
     return not sqrt(2 * fabs(fit.trial_cost)) < (
         2 * sqrt(2 * fabs(fit.cost)) + FAR_OFF * norm2(fit.u, fit.n)
     )
+
+
+cdef bint move_bounds(Fit* fit) noexcept nogil:
+    """The model has failed on the way to a bound, as one that rounds tiny values to zero does.
+
+    If the rest of that way promises next to nothing, x takes the place of the bound.
+    """
+    cdef int j
+    cdef bint moved = False
+    cdef double bound
+    cdef Variable* v
+    for j in range(fit.n):
+        v = fit.v + j
+        bound = v.lower if v.pressed < 0 else v.upper
+        if v.pressed and fit.x[j] != bound and is_near_bound(fit.x[j], v.start, bound):
+            if fabs(v.gradient * v.column * (fit.x[j] - bound)) <= FLAT * fit.scale:
+                if v.pressed < 0:
+                    v.lower = fit.x[j]
+                else:
+                    v.upper = fit.x[j]
+                moved = True
+    return moved
