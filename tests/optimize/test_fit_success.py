@@ -205,8 +205,12 @@ def test_a_minimiser_on_a_kink():
     assert_at(oblique, [2, 2], 1e-2)
 
 
-def test_a_penalty_is_no_kink():
-    result = least_squares(lambda p: p - 3 if p[0] < 2 else np.full(2, 1e10), [1, 1])
+@pytest.mark.parametrize("penalty", [1e10, np.inf])
+def test_a_penalty_is_followed_in_one_variable_and_is_otherwise_no_success(penalty):
+    result = least_squares(lambda p: p - 3 if p[0] < 2 else np.full(2, penalty), [1, 1])
+    assert_at(result, [2, 3])
+    assert not result.active_mask.any()
+    result = least_squares(lambda p: p - [3, 9] if p.sum() < 4 else np.full(2, penalty), [1, 1])
     assert result.status == -3
 
 

@@ -154,6 +154,7 @@ cdef bint is_turning(Fit* fit) noexcept nogil:
 cdef int store_column(Fit* fit) noexcept nogil:
     cdef Variable* v = fit.v + fit.j
     v.slope, v.step = usable_slope(fit, form_quotient(fit, column_of(fit))), fit.length
+    v.blocked = 0
     if fit.straddles and is_turning(fit):
         memset(column_of(fit), 0, fit.m * sizeof(double))
         v.slope = 0
@@ -172,6 +173,7 @@ cdef int store_other_side(Fit* fit) noexcept nogil:
     cdef Variable* v = fit.v + fit.j
     v.slope, v.step = usable_slope(fit, form_quotient(fit, column_of(fit))), fit.length
     fit.search.rungs += 1
+    v.blocked = -fit.side if isfinite(v.slope) else 0
     if not isfinite(v.slope) and fit.search.rungs < 4:
         return ask_quotient(fit, v.step / RUNG, -fit.side, store_other_side)
     fit.j += 1

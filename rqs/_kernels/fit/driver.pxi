@@ -106,7 +106,7 @@ cdef class DenseFit:
         cdef Fit* fit = &self.fit
         cdef int j
         J = array_of(fit.J, <Py_ssize_t>fit.m * fit.n).reshape(fit.n, fit.m).T
-        active = [active_bound(fit, j) for j in range(fit.n)]
+        active = [0 if fit.v[j].at_edge else active_bound(fit, j) for j in range(fit.n)]
         return array_of(fit.x, fit.n), fit.cost, array_of(fit.r, fit.m), J, active
 
     def counts(self):

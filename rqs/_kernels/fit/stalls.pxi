@@ -65,9 +65,29 @@ cdef int stall(Fit* fit) noexcept nogil:
         fit.kink_count = fit.kink_trials = 0
         restart_limit(fit)
         return DECIDE
+    if fit.o.scheme != GIVEN and meets_edge(fit):
+        restart_limit(fit)
+        return DECIDE
     if fit.scheme != GIVEN and not fit.straddles:
         return straddle_kinks(fit)
     return look_beyond_kink(fit) if fit.kink_trials < 2 * fit.n else give_up(fit)
+
+
+cdef bint meets_edge(Fit* fit) noexcept nogil:
+    """If the model fails beside x in one variable alone, the edge of its domain becomes a bound."""
+    cdef int j, count = 0, last = 0
+    for j in range(fit.n):
+        if fit.v[j].blocked:
+            count, last = count + 1, j
+    cdef Variable* v = fit.v + last
+    if count != 1 or not v.blocked * v.gradient < 0:
+        return False
+    if v.blocked < 0:
+        v.lower = fit.x[last]
+    else:
+        v.upper = fit.x[last]
+    v.blocked, v.at_edge = 0, True
+    return True
 
 
 cdef int give_up(Fit* fit) noexcept nogil:

@@ -45,12 +45,14 @@ cdef struct FitOptions:
 cdef struct Variable:
     double lower, upper, start
     bint lower_is_open, upper_is_open  # the model failed on that bound
+    bint at_edge  # a bound stands for the edge of the model's domain, and is not the caller's
     bint was_held  # the last step stopped short of a bound, so the next may go closer
     double size  # a change that is likely to matter, if |x| is smaller; 0 if unknown
     bint tested, linear  # whether r is known to be linear in it
 
     double step  # of its difference
     double slope  # the norm of its column of J
+    int blocked  # the side on which the model failed at a node of that difference, or 0
     double error, model_error  # relative, of the newest column and of that in the model
     double chosen_step, chosen_error, chosen_signal  # what a search for the step found; or 0
 
