@@ -3,6 +3,7 @@
 import _thread
 import ctypes
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -81,8 +82,13 @@ def test_ctrl_c_is_heard_inside_a_batch(monkeypatch):
         counts.append(count)
         _thread.interrupt_main()
 
-    with pytest.raises(KeyboardInterrupt):
-        curve_fit(MODEL, T, noisy((200,)), START, callback=interrupt, workers=1)
+    # A process that a shell starts in the background ignores the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            curve_fit(MODEL, T, noisy((200,)), START, callback=interrupt, workers=1)
+    finally:
+        signal.signal(signal.SIGINT, handler)
     assert sum(counts) < 200
 
 
