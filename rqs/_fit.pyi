@@ -8,11 +8,12 @@ _Vector = NDArray[np.float64]
 _Tolerances = tuple[float, float, float, bool]
 
 ACCEPTABLE_RATIO: float
+POOR_RATIO: float
 GOOD_RATIO: float
 LONGEST_STEP: float
 FLAT_SHARE: float
 MOST_RESIDUAL_NOISE: float
-CRAWL_STEPS: int
+STEADY_STEPS: int
 DOMAIN_ERRORS: tuple[type[Exception], ...]
 LOSSES: dict[str, int]
 CUSTOM_LOSS: int

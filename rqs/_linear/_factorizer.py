@@ -10,7 +10,7 @@ from ._backend import Backend, BackendError
 from ._choice import analyser, fallbacks, fastest, load
 from ._costs import Costs
 from ._structure import Structure
-from ._tuning import CLEARLY_CHEAPER, COUNT_STAKE, THREADED_INTENSITY
+from ._tuning import CLEARLY_CHEAPER, COUNT_PAYOFF, THREADED_INTENSITY
 
 
 def named_solver(options: Options, constrained: bool) -> str:
@@ -62,8 +62,8 @@ class Factorizer:
         costs = load(self.name).costs(self.structure)
         return costs if self._backend is None else costs._replace(analyse=0)
 
-    def count_fill(self, stake: float, work: Work, will_factorize: bool = False) -> None:
-        """Make `costs` exact, if that is cheap beside `stake`, the work which depends on them."""
+    def count_fill(self, planned: float, work: Work, will_factorize: bool = False) -> None:
+        """Make `costs` exact, if that is cheap beside the `planned` work that depends on them."""
         structure = self.structure
         if structure.is_counted or self._backend is not None or not (library := analyser()):
             return
@@ -72,7 +72,7 @@ class Factorizer:
         light = structure.intensity <= THREADED_INTENSITY
         kept = library == self.name == "cholmod" and (will_factorize or light)
         cost = 0 if kept and will_factorize else load(library).costs(structure).analyse
-        if stake <= COUNT_STAKE * cost or self.costs().factorize <= cost:
+        if planned <= COUNT_PAYOFF * cost or self.costs().factorize <= cost:
             return
         work.lap()
         # A factorization that follows meets the same error, and reports it.

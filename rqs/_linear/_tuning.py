@@ -14,7 +14,7 @@ GOOD_SHIFT = 1e-3  # error of a Lanczos model at which its multiplier is right t
 # Another solver or formulation takes over only if it is this much cheaper, since the rates are
 # no more accurate than that.
 CLEARLY_CHEAPER = 1.5
-COUNT_STAKE = 3.0  # the fill is counted once this many times the cost of that depends on it
+COUNT_PAYOFF = 3.0  # the fill is counted once this many times the cost of that depends on it
 
 # --- The choice of a solver [asv LinearSolvers] ------------------------------------------------
 

@@ -69,8 +69,8 @@ class BasePencil(abc.ABC):
     def costs(self) -> Costs:
         """Those of the next factorization, and of its solves."""
 
-    def count_fill(self, stake: float, will_factorize: bool = False) -> None:  # noqa: B027
-        """Make `costs` exact, if an analysis costs less than `stake`, the work that they steer."""
+    def count_fill(self, planned: float, will_factorize: bool = False) -> None:  # noqa: B027
+        """Make `costs` exact, if an analysis costs less than the `planned` work that they steer."""
 
     @property
     @abc.abstractmethod

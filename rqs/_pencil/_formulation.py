@@ -75,9 +75,9 @@ class Formulation(abc.ABC):
     def costs(self) -> Costs:
         return self.factorizer.costs()
 
-    def count_fill(self, stake: float, work: Work, will_factorize: bool = False) -> None:
-        """Make `costs` exact, if an analysis costs less than `stake`."""
-        self.factorizer.count_fill(stake, work, will_factorize)
+    def count_fill(self, planned: float, work: Work, will_factorize: bool = False) -> None:
+        """Make `costs` exact, if an analysis costs less than the `planned` work."""
+        self.factorizer.count_fill(planned, work, will_factorize)
 
     def accepts(self, M: Matrix, rows: EqualityRows) -> bool:
         """Whether the pivots that it chose for earlier values are stable for these."""
@@ -113,8 +113,8 @@ class Wrapper(Formulation):
     def costs(self) -> Costs:
         return self.base.costs()
 
-    def count_fill(self, stake: float, work: Work, will_factorize: bool = False) -> None:
-        self.base.count_fill(stake, work, will_factorize)
+    def count_fill(self, planned: float, work: Work, will_factorize: bool = False) -> None:
+        self.base.count_fill(planned, work, will_factorize)
 
     def factorize(self, K: Block, rows: EqualityRows | None, work: Work) -> bool:
         base = self.base

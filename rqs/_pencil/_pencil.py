@@ -108,9 +108,9 @@ class Pencil(BasePencil):
     def costs(self) -> Costs:
         return self.formulation.costs()
 
-    def count_fill(self, stake: float, will_factorize: bool = False) -> None:
+    def count_fill(self, planned: float, will_factorize: bool = False) -> None:
         if self.shift is None:  # a count can change the formulation, and lose the factors in hand
-            self.formulation.count_fill(stake, self.work, will_factorize)
+            self.formulation.count_fill(planned, self.work, will_factorize)
 
     def _choose(self, shift: float) -> bool:
         """Take the first formulation that is likely to decide this shift. False if none is."""

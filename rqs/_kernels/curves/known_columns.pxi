@@ -48,7 +48,7 @@ cdef double foreground(
     for j in range(fit.n):
         if k.roles[j] == BACKGROUND:
             simd_axpy(k.height_column, -x[j], k.columns + j * m, m)
-            size += fabs(x[j]) * fit.v[j].slope
+            size += fabs(x[j]) * fit.v[j].norm
     return size
 
 
@@ -102,7 +102,7 @@ cdef bint answer_known_difference(KnownColumns* k, Fit* fit) noexcept nogil:
     cdef const double* column = k.columns + j * m
     if k.roles[j] == HEIGHT:
         # A background that dwarfs the rest would put its own error into this column.
-        if not foreground(k, fit, fit.trial_x, fit.trial_r) < 10 * fabs(height) * fit.v[j].slope:
+        if not foreground(k, fit, fit.trial_x, fit.trial_r) < 10 * fabs(height) * fit.v[j].norm:
             return False
         column, step = k.height_column, step / height
     memcpy(fit.answer, fit.trial_r, m * sizeof(double))

@@ -223,7 +223,7 @@ cdef int refine_jacobian(Fit* fit) noexcept nogil:
     """By central differences, each with the step that a search finds best."""
     cdef Py_ssize_t j, m = fit.m
     cdef double slope, size = fit.data_norm + norm2(fit.r, m)
-    fit.scheme, fit.measure_all, fit.enough = CENTRAL, True, FINEST_COLUMN
+    fit.scheme, fit.measure_all, fit.wanted_error = CENTRAL, True, FINEST_COLUMN
     for j in range(fit.n):
         # A step in proportion to a large offset would pass over the feature that J has seen.
         slope = norm2(fit.J + j * m, m)
@@ -236,7 +236,7 @@ cdef int refine_jacobian(Fit* fit) noexcept nogil:
 cdef int keep_refined_columns(Fit* fit) noexcept nogil:
     cdef Py_ssize_t j, m = fit.m
     for j in range(fit.n):
-        if isfinite(fit.v[j].slope):
+        if isfinite(fit.v[j].norm):
             memcpy(fit.J + j * m, fit.Q + j * m, m * sizeof(double))
             fit.v[j].model_error = fit.v[j].error
     return FINISHED

@@ -8,7 +8,8 @@
 #
 # Uses: base/vectors, base/simd, fit/tuning, fit/rules, fit/state
 
-cdef double RUNG = 31.6227766  # not whole, or changes of a few roundings could agree by chance
+# Not a whole number, or changes of a few roundings could agree by chance.
+cdef double SEARCH_FACTOR = 31.6227766
 cdef double UNRELATED = 0.2  # quotients further apart than this say nothing of the derivative
 
 
@@ -40,7 +41,7 @@ cdef int given_jacobian(Fit* fit) noexcept nogil:
     cdef int j
     for j in range(fit.n):
         fit.v[j].error = 4 * DBL_EPSILON
-        fit.v[j].slope = norm2(fit.Q + <Py_ssize_t>j * fit.m, fit.m)
+        fit.v[j].norm = norm2(fit.Q + <Py_ssize_t>j * fit.m, fit.m)
     measure_magnitude(fit)
     return fit.after_jacobian(fit)
 
@@ -49,8 +50,8 @@ cdef void measure_magnitude(Fit* fit) noexcept nogil:
     cdef int j
     fit.magnitude = norm2(fit.trial_r, fit.m) + fit.data_norm
     for j in range(fit.n):
-        if isfinite(fit.v[j].slope):
-            fit.magnitude += fit.v[j].slope * fabs(fit.trial_x[j])
+        if isfinite(fit.v[j].norm):
+            fit.magnitude += fit.v[j].norm * fabs(fit.trial_x[j])
 
 
 cdef inline double usual_share(const Fit* fit) noexcept nogil:
@@ -131,7 +132,7 @@ cdef inline double* column_of(const Fit* fit) noexcept nogil:
 cdef int next_column(Fit* fit) noexcept nogil:
     while fit.j < fit.n and is_fixed(fit.v + fit.j):
         memset(column_of(fit), 0, fit.m * sizeof(double))
-        fit.v[fit.j].slope, fit.v[fit.j].error = 0, 1
+        fit.v[fit.j].norm, fit.v[fit.j].error = 0, 1
         fit.j += 1
     if fit.j < fit.n:
         return ask_quotient(fit, first_step(fit, fit.j), 0, store_column)
@@ -140,29 +141,29 @@ cdef int next_column(Fit* fit) noexcept nogil:
     return next_doubt(fit)
 
 
-cdef inline double usable_slope(const Fit* fit, double slope) noexcept nogil:
+cdef inline double usable_norm(const Fit* fit, double size) noexcept nogil:
     """inf if a node changed r by far more than the model's whole size: it met a penalty."""
-    return INFINITY if slope * fit.length > FAR_OFF * fit.magnitude > 0 else slope
+    return INFINITY if size * fit.length > FAR_OFF * fit.magnitude > 0 else size
 
 
 cdef bint is_turning(Fit* fit) noexcept nogil:
     """Whether r changes alike at both nodes, as |x| does at 0. The quotient is then mere error."""
     simd_axpy(fit.work_r, -1, fit.trial_r, fit.m)
-    return FAR_OFF * fit.v[fit.j].slope * fit.length < norm2(fit.work_r, fit.m) < INFINITY
+    return FAR_OFF * fit.v[fit.j].norm * fit.length < norm2(fit.work_r, fit.m) < INFINITY
 
 
 cdef int store_column(Fit* fit) noexcept nogil:
     cdef Variable* v = fit.v + fit.j
-    v.slope, v.step = usable_slope(fit, form_quotient(fit, column_of(fit))), fit.length
+    v.norm, v.step = usable_norm(fit, form_quotient(fit, column_of(fit))), fit.length
     v.blocked = 0
     if fit.straddles and is_turning(fit):
         memset(column_of(fit), 0, fit.m * sizeof(double))
-        v.slope = 0
-    if not isfinite(v.slope) and v.chosen_step and not fit.straddles:  # it was for another x
+        v.norm = 0
+    if not isfinite(v.norm) and v.chosen_step and not fit.straddles:  # it was for another x
         v.chosen_step = 0
         return next_column(fit)
-    if not isfinite(v.slope):
-        fit.search.rungs = 0
+    if not isfinite(v.norm):
+        fit.search.tries = 0
         return ask_quotient(fit, v.step, -fit.side, store_other_side)
     fit.j += 1
     return next_column(fit)
@@ -171,11 +172,11 @@ cdef int store_column(Fit* fit) noexcept nogil:
 cdef int store_other_side(Fit* fit) noexcept nogil:
     """The model was not finite at a node. Both sides are tried in turn, with shorter steps."""
     cdef Variable* v = fit.v + fit.j
-    v.slope, v.step = usable_slope(fit, form_quotient(fit, column_of(fit))), fit.length
-    fit.search.rungs += 1
-    v.blocked = -fit.side if isfinite(v.slope) else 0
-    if not isfinite(v.slope) and fit.search.rungs < 4:
-        return ask_quotient(fit, v.step / RUNG, -fit.side, store_other_side)
+    v.norm, v.step = usable_norm(fit, form_quotient(fit, column_of(fit))), fit.length
+    fit.search.tries += 1
+    v.blocked = -fit.side if isfinite(v.norm) else 0
+    if not isfinite(v.norm) and fit.search.tries < 4:
+        return ask_quotient(fit, v.step / SEARCH_FACTOR, -fit.side, store_other_side)
     fit.j += 1
     return next_column(fit)
 
@@ -190,7 +191,7 @@ cdef int next_doubt(Fit* fit) noexcept nogil:
         v = fit.v + fit.j
         if fit.straddles:
             v.error = min(v.error, FINE)
-        if is_fixed(v) or fit.straddles or not isfinite(v.slope):
+        if is_fixed(v) or fit.straddles or not isfinite(v.norm):
             fit.j += 1
             continue
         signal = signal_of(fit, v)
@@ -203,34 +204,34 @@ cdef int next_doubt(Fit* fit) noexcept nogil:
         else:
             v.error = min(1 / signal + fit.o.precision / usual_share(fit), 1.0)
             doubt = doubt_about_step(
-                v.slope * v.step, rounding, residual, v.step,
+                v.norm * v.step, rounding, residual, v.step,
                 fabs(fit.trial_x[fit.j] - v.start), fit.scheme == CENTRAL,
             )
-            if fit.o.diff_step and v.slope:
+            if fit.o.diff_step and v.norm:
                 doubt = 0
         if doubt or fit.measure_all:
             fit.search.origin, fit.search.gap, fit.search.reversed = v.step, UNRELATED, False
-            return start_search(fit, 1 / RUNG if doubt < 0 else RUNG)
+            return start_search(fit, 1 / SEARCH_FACTOR if doubt < 0 else SEARCH_FACTOR)
         fit.j += 1
-    fit.measure_all, fit.enough = False, FINE
+    fit.measure_all, fit.wanted_error = False, FINE
     return fit.after_jacobian(fit)
 
 
 cdef inline double signal_of(const Fit* fit, const Variable* v) noexcept nogil:
     """The change that the step makes in r, in roundings; at least 1."""
-    cdef double signal = v.slope * v.step / (fit.o.precision * fit.magnitude)
+    cdef double signal = v.norm * v.step / (fit.o.precision * fit.magnitude)
     return signal if 1 < signal < INFINITY else 1.0
 
 
 cdef int start_search(Fit* fit, double factor) noexcept nogil:
     cdef StepSearch* s = &fit.search
-    s.h, s.slope, s.factor = fit.v[fit.j].step, fit.v[fit.j].slope, factor
-    s.rungs = s.best_rung = 0
+    s.h, s.norm, s.factor = fit.v[fit.j].step, fit.v[fit.j].norm, factor
+    s.tries = s.best_try = 0
     memcpy(fit.last_quotient, column_of(fit), fit.m * sizeof(double))
-    return next_rung(fit)
+    return try_next_step(fit)
 
 
-cdef int next_rung(Fit* fit) noexcept nogil:
+cdef int try_next_step(Fit* fit) noexcept nogil:
     cdef StepSearch* s = &fit.search
     cdef double x = fabs(fit.trial_x[fit.j]), h = s.h * s.factor
     cdef double longest = max(x, fit.v[fit.j].size, 1.0)
@@ -238,10 +239,10 @@ cdef int next_rung(Fit* fit) noexcept nogil:
     if fit.magnitude < (1 + COARSE) * norm2(fit.trial_r, fit.m) + fit.data_norm:
         longest = INFINITY
     longest = min(longest, room_of(fit, fit.j))
-    if s.factor > 1 and s.slope == 0:
-        h *= RUNG * RUNG
+    if s.factor > 1 and s.norm == 0:
+        h *= SEARCH_FACTOR * SEARCH_FACTOR
     h = min(h, longest)
-    if s.rungs == 12 or h < 4 * DBL_EPSILON * x or (s.factor > 1 and h < 4 * s.h):
+    if s.tries == 12 or h < 4 * DBL_EPSILON * x or (s.factor > 1 and h < 4 * s.h):
         return end_search(fit, INFINITY)
     fit.exploring = True
     return ask_quotient(fit, h, 0, compare_quotients)
@@ -252,26 +253,26 @@ cdef int compare_quotients(Fit* fit) noexcept nogil:
     cdef StepSearch* s = &fit.search
     cdef Variable* v = fit.v + fit.j
     cdef double* q = fit.work_r
-    cdef double slope = form_quotient(fit, q), gap = INFINITY
+    cdef double size = form_quotient(fit, q), gap = INFINITY
     fit.exploring = False
-    s.rungs += 1
-    if not isfinite(slope):
+    s.tries += 1
+    if not isfinite(size):
         return end_search(fit, gap)
-    if slope and s.slope:
+    if size and s.norm:
         simd_axpy(fit.last_quotient, -1, q, fit.m)
-        gap = max(norm2(fit.last_quotient, fit.m) / max(slope, s.slope), DBL_EPSILON)
+        gap = max(norm2(fit.last_quotient, fit.m) / max(size, s.norm), DBL_EPSILON)
     if gap < s.gap:
-        s.gap, s.best_rung, v.slope, v.step = gap, s.rungs, slope, fit.length
+        s.gap, s.best_try, v.norm, v.step = gap, s.tries, size, fit.length
         memcpy(column_of(fit), q, fit.m * sizeof(double))
-        if gap <= fit.enough:
+        if gap <= fit.wanted_error:
             return end_search(fit, INFINITY)
-    elif s.gap < UNRELATED and (s.best_rung or s.rungs > 1):
+    elif s.gap < UNRELATED and (s.best_try or s.tries > 1):
         return end_search(fit, gap)
-    elif slope == 0 < s.slope and s.factor < 1:
+    elif size == 0 < s.norm and s.factor < 1:
         return end_search(fit, gap)
-    s.h, s.slope = fit.length, slope
+    s.h, s.norm = fit.length, size
     memcpy(fit.last_quotient, q, fit.m * sizeof(double))
-    return next_rung(fit)
+    return try_next_step(fit)
 
 
 cdef int end_search(Fit* fit, double next_gap) noexcept nogil:
@@ -279,13 +280,13 @@ cdef int end_search(Fit* fit, double next_gap) noexcept nogil:
     cdef Variable* v = fit.v + fit.j
     # Unless the gap was seen to fall, its least value may lie on the other side.
     # A forward step that changes nothing is not too long, but central nodes may straddle a peak.
-    cdef bint may_be_elsewhere = v.slope or s.factor < 1 or fit.scheme == CENTRAL
-    if not s.reversed and s.best_rung <= 1 and s.gap > fit.enough and may_be_elsewhere:
+    cdef bint may_be_elsewhere = v.norm or s.factor < 1 or fit.scheme == CENTRAL
+    if not s.reversed and s.best_try <= 1 and s.gap > fit.wanted_error and may_be_elsewhere:
         s.reversed = True
         return start_search(fit, 1 / s.factor)
     if s.gap < UNRELATED:
-        # Between two gaps, a quotient has a share 1 / RUNG of the error that made each.
-        v.error = max(min(s.gap, (s.gap + next_gap) / RUNG), 4 * DBL_EPSILON)
+        # Between two gaps, a quotient has a share 1 / SEARCH_FACTOR of the error that made each.
+        v.error = max(min(s.gap, (s.gap + next_gap) / SEARCH_FACTOR), 4 * DBL_EPSILON)
     else:
         v.error = UNRELATED
     v.chosen_step, v.chosen_error, v.chosen_signal = v.step, v.error, signal_of(fit, v)

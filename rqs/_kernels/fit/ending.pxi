@@ -2,8 +2,8 @@
 #
 # Uses: base/simd, fit/tuning, fit/rules, fit/losses, fit/state, fit/subproblem, fit/trial
 
-cdef inline double pull_of(const Fit* fit, Py_ssize_t i) noexcept nogil:
-    """The cost's derivative in residual i."""
+cdef inline double cost_derivative(const Fit* fit, Py_ssize_t i) noexcept nogil:
+    """With respect to residual i."""
     return fit.r[i] if fit.o.loss == LINEAR else fit.weights[i] * fit.weighted_r[i]
 
 
@@ -26,7 +26,7 @@ cdef int status_now(const Fit* fit, bint exhausted) noexcept nogil:
 
 
 cdef double variable_cost(const Fit* fit) noexcept nogil:
-    """Half the square of the pull of those residuals that depend on x.
+    """Half the sum of the squares of `cost_derivative`, over the residuals that depend on x.
 
     A huge constant one, or an outlier that a robust loss discounts, would hide the rest from ftol.
     """
@@ -35,7 +35,7 @@ cdef double variable_cost(const Fit* fit) noexcept nogil:
     for i in range(m):
         for j in range(fit.n):
             if fit.J[j * m + i]:
-                total += pull_of(fit, i) * pull_of(fit, i)
+                total += cost_derivative(fit, i) * cost_derivative(fit, i)
                 break
     return total / 2
 
@@ -60,15 +60,15 @@ cdef bint has_vanished(const Fit* fit) noexcept nogil:
     cdef int j
     for j in range(fit.n):  # tiny data would leave a rate or a position still to be found
         if fabs(fit.newton[j]) > sqrt(DBL_EPSILON) * fit.v[j].column * size_of(fit, j):
-            return fit.newton_steps >= CRAWL
+            return fit.newton_steps >= STEADY
     return True
 
 
 cdef bint is_at_noise(const Fit* fit) noexcept nogil:
     """The estimate of the noise is a bound, so steps go on below it while the promise falls."""
-    if not (GOOD * fit.last_promise <= fit.promise <= fit.noise or has_vanished(fit)):
+    if not (STAGNANT * fit.last_promise <= fit.promise <= fit.noise or has_vanished(fit)):
         return False
-    if fit.newton_steps >= CRAWL or fit.o.loss != LINEAR:
+    if fit.newton_steps >= STEADY or fit.o.loss != LINEAR:
         return True
     return not hides_variable(fit)
 
@@ -100,9 +100,9 @@ cdef inline bint is_recent(const Fit* fit, double cost) noexcept nogil:
     return cost - fit.cost <= FLAT * fit.scale + fit.noise
 
 
-cdef inline bint is_sharp(const Fit* fit) noexcept nogil:
+cdef inline bint is_fully_checked(const Fit* fit) noexcept nogil:
     """Whether the derivatives are as accurate as they can be made."""
-    return is_checked(fit) and fit.sharpened
+    return is_checked(fit) and fit.checked_centrally
 
 
 cdef double measured_noise(const Fit* fit) noexcept nogil:

@@ -15,7 +15,7 @@ cdef inline bint goes_far(const Fit* fit, int j) noexcept nogil:
 
 
 cdef inline bint is_untested(const Variable* v) noexcept nogil:
-    return v.slope and not v.tested and not is_fixed(v)
+    return v.norm and not v.tested and not is_fixed(v)
 
 
 cdef int consider_linear_step(Fit* fit) noexcept nogil:
@@ -42,7 +42,7 @@ cdef int test_linearity(Fit* fit) noexcept nogil:
     cdef Variable* v = fit.v + fit.j
     v.tested, fit.span = True, 0
     return ask_along(
-        fit, max(size_of(fit, fit.j) / 2, fit.o.precision * fit.magnitude / FINE / v.slope)
+        fit, max(size_of(fit, fit.j) / 2, fit.o.precision * fit.magnitude / FINE / v.norm)
     )
 
 
@@ -64,7 +64,7 @@ cdef int judge_linearity(Fit* fit) noexcept nogil:
     cdef double h = fit.trial_x[fit.j] - fit.x[fit.j], wanted = fabs(fit.newton[fit.j]) / v.column
     simd_axpy(fit.trial_r, -1, fit.r, fit.m)
     simd_axpy(fit.trial_r, -h, fit.J + <Py_ssize_t>fit.j * fit.m, fit.m)
-    cdef double departure = norm2(fit.trial_r, fit.m) / fabs(h * v.slope)
+    cdef double departure = norm2(fit.trial_r, fit.m) / fabs(h * v.norm)
     v.linear = departure <= 10 * COARSE
     # The column changes by its own norm over about |h| / (2 departure).
     if departure < NEARLY_EXACT:
@@ -101,7 +101,9 @@ cdef int try_linear_step(Fit* fit) noexcept nogil:
             after = max(after, fabs(v.column * fit.x[j] + fit.u[j]))
     if before / FAR_OFF < after < FAR_OFF * before:
         return TRY_STEP
-    if not (fit.step.predicted > max(POOR * fit.promise, fit.noise) and place_trial(fit, fit.u)):
+    if not fit.step.predicted > max(WORTHWHILE * fit.promise, fit.noise):
+        return TRY_STEP
+    if not place_trial(fit, fit.u):
         return TRY_STEP
     fit.kind = LINEAR_STEP
     return ask_cost(fit, True, judge_linear_step)
@@ -119,13 +121,11 @@ cdef int judge_linear_step(Fit* fit) noexcept nogil:
     return try_linear_step(fit)
 
 
-# Solves again for the linear variables at a trial point that did poorly, as in variable projection.
-# Most curved valleys of a fit are those along
-# which an amplitude must follow a rate.
+# The rest solves again for the linear variables at a trial point that did poorly, as in variable
+# projection. Most curved valleys of a fit are those along which an amplitude must follow a rate.
 #
 # `basis` is an orthonormal basis of their columns at the trial point. Row k of `triangle` is the
 # change in x that changes r by its k-th vector.
-#
 
 cdef bint can_refit(const Fit* fit) noexcept nogil:
     cdef int j, count = 0

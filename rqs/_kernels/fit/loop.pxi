@@ -28,7 +28,7 @@ cdef void fit_start(
     memset(fit, 0, sizeof(Fit))
     lay_out_fit(fit, o, work)
     memset(fit.v, 0, o.n * sizeof(Variable))
-    fit.o, fit.m, fit.n, fit.scheme, fit.enough, fit.caution = o, o.m, o.n, o.scheme, FINE, 1
+    fit.o, fit.m, fit.n, fit.scheme, fit.wanted_error, fit.caution = o, o.m, o.n, o.scheme, FINE, 1
     fit.cost = fit.lowest = fit.last_promise = fit.checked_cost = fit.probed_cost = INFINITY
     fit.status = fit.ending = UNDECIDED
     for j in range(o.n):
@@ -110,7 +110,7 @@ cdef int arrive(Fit* fit) noexcept nogil:
         fit.v[j].model_error, fit.nearby[j] = fit.v[j].error, fit.v[j].column
     build_model(fit)
     for j in range(fit.n):  # a column that fades on the way to a bound would vanish on it
-        fading |= 0 < fit.v[j].slope and fit.v[j].column < POOR * fit.nearby[j]
+        fading |= 0 < fit.v[j].norm and fit.v[j].column < FADING * fit.nearby[j]
     for j in range(fit.n):
         fit.v[j].was_held &= not fading
     if fit.ending != UNDECIDED:
@@ -151,7 +151,7 @@ cdef int try_step(Fit* fit) noexcept nogil:
     cdef double length, change = largest_change(fit)
     if change > MOST_CHANGE:
         length = fit.step.norm if fit.sigma else min(fit.step.norm, fit.radius)
-        fit.radius, fit.sigma = max(GOOD * MOST_CHANGE / change, 0.5) * length, 0
+        fit.radius, fit.sigma = max(AIM * MOST_CHANGE / change, 0.5) * length, 0
         fit.was_cut = True
         return TRY_STEP
     if fit.o.cubic and not fit.sigma:
@@ -237,9 +237,8 @@ cdef bint correct_step(Fit* fit) noexcept nogil:
     project(fit, missed, c)
     serial_axpy(c, 1, fit.c, fit.rank)
     solve_in_box(fit, c, max(sqrt(fit.step.multiplier), least_root(fit)), u)
-    if not model_decrease(fit, c, u) - outside > max(
-        2 * POOR * fit.step.predicted, fit.cost - fit.trial_cost + POOR * fit.step.predicted
-    ):
+    cdef double margin = WORTHWHILE * fit.step.predicted
+    if not model_decrease(fit, c, u) - outside > max(margin, fit.cost - fit.trial_cost) + margin:
         return False
     for j in range(n):
         c[j] = u[j] - fit.u[j]

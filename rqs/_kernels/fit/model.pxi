@@ -25,7 +25,7 @@ cdef void build_model(Fit* fit) noexcept nogil:
         )
     for j in range(fit.n):
         v, q = fit.v + j, fit.Q + j * m
-        v.column = v.slope
+        v.column = v.norm
         if fit.o.loss != LINEAR:
             for i in range(m):
                 q[i] = fit.weights[i] * fit.J[j * m + i]
@@ -55,9 +55,9 @@ cdef bint build_by_cholesky(Fit* fit) noexcept nogil:
     cdef double total, inverse, determinant = 1, errors = 0, terms = 2 * fit.cost
     cdef Variable* v = fit.v
     for j in range(n):
-        if is_fixed(v + j) or not safe_square(v[j].slope * v[j].slope):
+        if is_fixed(v + j) or not safe_square(v[j].norm * v[j].norm):
             return False
-        scales[j] = 1 / v[j].slope
+        scales[j] = 1 / v[j].norm
         errors += v[j].error * v[j].error
     if not safe_square(fit.cost):
         return False
@@ -81,7 +81,7 @@ cdef bint build_by_cholesky(Fit* fit) noexcept nogil:
         total = v[k].gradient = fit.c[k] * scales[k]
         for i in range(k):
             total -= R[i * n + k] * fit.c[i]
-        fit.c[k], v[k].column, v[k].order = total * inverse, v[k].slope, k
+        fit.c[k], v[k].column, v[k].order = total * inverse, v[k].norm, k
         terms += fabs(fit.x[k]) * sizes[k]
     fit.rank, fit.noise = n, 2 * fit.o.precision * (terms + fit.cost)  # as in `estimate_noise`
     return True
@@ -159,7 +159,7 @@ cdef int pivot_by_rows(Fit* fit, int k, const double* left) noexcept nogil:
     cdef int best = -1
     serial_scale(share, 1 / norm2(fit.work_r, m), fit.work_r, m)
     for j in range(fit.n):
-        for i in range(m if fit.v[j].slope else 0):
+        for i in range(m if fit.v[j].norm else 0):
             along = 1 if fit.o.loss == LINEAR else fit.weights[i]
             share[i] += fabs(along * fit.J[j * m + i]) / fit.v[j].column
     for place in range(k, fit.n):

@@ -70,7 +70,7 @@ cdef int next_probe(Fit* fit) noexcept nogil:
                     longest = max(
                         longest, ((v.upper if fit.u[j] > 0 else v.lower) - fit.x[j]) / fit.u[j]
                     )
-                    change = max(change, v.column * fabs(fit.u[j]) if v.slope else 0.0)
+                    change = max(change, v.column * fabs(fit.u[j]) if v.norm else 0.0)
             if longest > 0:
                 fit.probe = line_probe(change, longest, fit.scale)
                 return ask_probe(fit)
@@ -114,7 +114,7 @@ cdef bint correct_probe(Fit* fit) noexcept nogil:
         if fit.o.loss != LINEAR:
             fit.work_r[i] *= fit.weights[i]
     project(fit, fit.work_r, c)
-    if not serial_dot(c, c, fit.rank) / 2 > POOR * rise:
+    if not serial_dot(c, c, fit.rank) / 2 > WORTHWHILE * rise:
         return False
     memset(u, 0, fit.n * sizeof(double))
     back_substitute(fit, c, u)
@@ -130,7 +130,7 @@ cdef int judge_probe(Fit* fit) noexcept nogil:
     if correct_probe(fit):
         return ask_cost(fit, False, judge_probe)
     for j in range(fit.n):  # far along a null vector, large terms cancel
-        moved += fit.v[j].column * fabs(fit.trial_x[j] - fit.x[j]) if fit.v[j].slope else 0.0
+        moved += fit.v[j].column * fabs(fit.trial_x[j] - fit.x[j]) if fit.v[j].norm else 0.0
     outcome = continue_probe(
         &fit.probe, fit.least_rise, fit.scale,
         max(fit.noise, measured_noise(fit)) + fit.o.precision * moved * sqrt(2 * fit.scale),

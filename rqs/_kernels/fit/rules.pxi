@@ -1,6 +1,6 @@
-# The rules that the compiled loop and the Python loop share: acceptance, the next radius or weight
-# (Conn, Gould and Toint, Trust-Region Methods, 2000, section 17.1; Gould, Porcelli and Toint,
-# Comput. Optim. Appl. 53, 2012), and the termination of a fit. None depends on units.
+# The rules that the compiled loop and the Python loop share: the decrease ratio, the next radius or
+# weight (Conn, Gould and Toint, Trust-Region Methods, 2000, section 17.1; Gould, Porcelli and
+# Toint, Comput. Optim. Appl. 53, 2012), and the termination of a fit. None depends on units.
 #
 # Uses: fit/tuning
 
@@ -17,8 +17,8 @@ cdef struct StepSummary:
 cpdef double decrease_ratio(double actual, double predicted, double slope) noexcept nogil:
     """The actual decrease over the predicted, with allowance for negative curvature.
 
-    On a rippled slope the curvature promises far more than any long step gives. A step that gains
-    what the gradient alone promised is still a good one, though it proves no model exact.
+    Negative curvature that holds only near x predicts far more than a long step gives. So the
+    ratio to the linear term -g's counts too, but capped below those that earn the most growth.
     """
     if not predicted > 0:
         return -INFINITY
@@ -42,8 +42,10 @@ cdef double growth_factor(double ratio) noexcept nogil:
 
 
 cdef double next_radius(double radius, const StepSummary* step, double ratio) noexcept nogil:
-    """It is set from the step. A smaller radius that still contained the step would repeat it,
-    and a far larger one invites a leap along a flat direction.
+    """Shrinks the radius after a POOR ratio, grows it after a GOOD one, and otherwise keeps it.
+
+    The factor applies to the step's length, which may be far below the radius. A smaller radius
+    that still contained the step would repeat it.
     """
     if ratio < POOR:
         radius = shrink_factor(step, ratio) * step.norm

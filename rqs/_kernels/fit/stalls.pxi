@@ -15,9 +15,9 @@ cdef int confirm(Fit* fit) noexcept nogil:
         fit.kink_count = fit.kink_trials = 0
         restart_limit(fit)
         return DECIDE
-    if fit.scheme != GIVEN and not is_sharp(fit):
+    if fit.scheme != GIVEN and not is_fully_checked(fit):
         for k in range(fit.rank, min(fit.m, fit.n)):
-            if fit.v[fit.v[k].order].slope:  # it may be dependent only within its error
+            if fit.v[fit.v[k].order].norm:  # it may be dependent only within its error
                 return check_derivatives(fit, True)
     if is_recent(fit, fit.probed_cost):
         return take_last_step(fit)
@@ -56,7 +56,7 @@ cdef int crawl(Fit* fit) noexcept nogil:
 
 
 cdef int stall(Fit* fit) noexcept nogil:
-    if fit.promise > fit.noise and not is_sharp(fit):
+    if fit.promise > fit.noise and not is_fully_checked(fit):
         return check_derivatives(fit, True)
     fit.crawling = False
     if is_flat(fit) or is_root(fit.cost, fit.first_cost, fit.magnitude, fit.o.tol.gtol, True):
@@ -70,7 +70,7 @@ cdef int stall(Fit* fit) noexcept nogil:
         return DECIDE
     if fit.scheme != GIVEN and not fit.straddles:
         return straddle_kinks(fit)
-    return look_beyond_kink(fit) if fit.kink_trials < 2 * fit.n else give_up(fit)
+    return look_beyond_kink(fit) if fit.kink_trials < 2 * fit.n else probe_or_fail(fit)
 
 
 cdef bint meets_edge(Fit* fit) noexcept nogil:
@@ -90,7 +90,7 @@ cdef bint meets_edge(Fit* fit) noexcept nogil:
     return True
 
 
-cdef int give_up(Fit* fit) noexcept nogil:
+cdef int probe_or_fail(Fit* fit) noexcept nogil:
     """If x is a minimiser along one step, and the steps conjugate to it fail too, it is still a
     success if the cost rises continuously along each variable.
     """
@@ -100,18 +100,21 @@ cdef int give_up(Fit* fit) noexcept nogil:
     return start_probes(fit)
 
 
-cdef int check_derivatives(Fit* fit, bint sharpen) noexcept nogil:
-    """Searches for every difference step; to `sharpen` them, with central differences."""
+cdef int check_derivatives(Fit* fit, bint central) noexcept nogil:
+    """Searches for every difference step, and with `central` changes to central differences."""
     cdef int j, k
-    fit.checked_cost, fit.sharpened, fit.poor_steps, fit.straddles = fit.cost, sharpen, 0, False
-    fit.measure_all, fit.compared = True, fit.scheme == GIVEN
+    cdef double distance
+    fit.checked_cost, fit.checked_centrally = fit.cost, central
+    fit.poor_steps, fit.straddles = 0, False
+    fit.measure_all, fit.checks_given = True, fit.scheme == GIVEN
     for k in range(fit.n):  # errors must be small beside the distance between the columns
         j = fit.v[k].order
-        if fit.v[j].slope:
-            fit.enough = min(fit.enough, COARSE * fit.R[k * fit.n + j] if k < fit.rank else 0.0)
-        if sharpen and fit.scheme != CENTRAL:
+        if fit.v[j].norm:
+            distance = fit.R[k * fit.n + j] if k < fit.rank else 0.0
+            fit.wanted_error = min(fit.wanted_error, COARSE * distance)
+        if central and fit.scheme != CENTRAL:
             fit.v[j].chosen_step = 0
-    if sharpen or fit.compared:
+    if central or fit.checks_given:
         fit.scheme = CENTRAL
     stay(fit)
     return take_jacobian(fit, compare_derivatives)
@@ -128,14 +131,15 @@ cdef int compare_derivatives(Fit* fit) noexcept nogil:
     for j in range(fit.n):
         v = fit.v + j
         if v.error < UNRELATED:
-            fit.residual_noise = max(fit.residual_noise, v.error * v.slope * v.step)
-        if fit.compared and not is_fixed(v) and (v.error < UNRELATED or v.slope == 0):
+            fit.residual_noise = max(fit.residual_noise, v.error * v.norm * v.step)
+        if fit.checks_given and not is_fixed(v) and (v.error < UNRELATED or v.norm == 0):
             memcpy(fit.work_r, fit.Q + j * m, m * sizeof(double))
             simd_axpy(fit.work_r, -1, fit.J + j * m, m)
             wrong |= norm2(fit.work_r, m) > (
-                (COARSE + RUNG * v.error) * v.slope + fit.o.precision * fit.magnitude / v.step
+                (COARSE + SEARCH_FACTOR * v.error) * v.norm
+                + fit.o.precision * fit.magnitude / v.step
             )
-    if not fit.compared:
+    if not fit.checks_given:
         return ARRIVE
     fit.njev -= 1
     fit.replaced_jacobian = wrong and has_finite_jacobian(fit)
@@ -145,7 +149,7 @@ cdef int compare_derivatives(Fit* fit) noexcept nogil:
     restore_model(fit)
     if fit.replaced_jacobian:
         return finish(fit, STUCK)
-    fit.sharpened = True
+    fit.checked_centrally = True
     return TRY_STEP if fit.rejections else DECIDE
 
 
@@ -157,14 +161,14 @@ cdef int straddle_kinks(Fit* fit) noexcept nogil:
     cdef Variable* v
     for j in range(fit.n):
         v = fit.v + j
-        v.chosen_step = COARSE * min(size_of(fit, j), sqrt(2 * fit.scale) / v.slope)
+        v.chosen_step = COARSE * min(size_of(fit, j), sqrt(2 * fit.scale) / v.norm)
     fit.straddles = True
     stay(fit)
     return take_jacobian(fit, jacobian_is_ready)
 
 
 cdef int look_beyond_kink(Fit* fit) noexcept nogil:
-    """Takes the Jacobian along the step that failed, far enough on for differences to be valid."""
+    """Takes the Jacobian well beyond the step that failed, so that no difference spans the kink."""
     cdef int j
     cdef double reach = 0
     cdef Variable* v
@@ -177,7 +181,7 @@ cdef int look_beyond_kink(Fit* fit) noexcept nogil:
     bound_step(fit, True)
     for j in range(fit.n):
         v = fit.v + j
-        fit.u[j] = min(max(fit.u[j] * max(RUNG / reach, 1 / POOR), v.low), v.high)
+        fit.u[j] = min(max(fit.u[j] * max(SEARCH_FACTOR / reach, 4.0), v.low), v.high)
     place_trial(fit, fit.u)
     return ask_cost(fit, False, jacobian_beyond_kink)
 
@@ -197,14 +201,14 @@ cdef int follow_kink(Fit* fit) noexcept nogil:
     cdef double* normal = fit.nearby
     cdef double slope = 0
     for i in range(m):
-        fit.work_r[i] = pull_of(fit, i)
+        fit.work_r[i] = cost_derivative(fit, i)
     for j in range(n):
         normal[j] = simd_dot(fit.Q + j * m, fit.work_r, m) / fit.v[j].column
         slope += normal[j] * fit.u[j]
         normal[j] -= fit.v[j].gradient
     restore_model(fit)
     if not 0 < slope < INFINITY:
-        return give_up(fit)
+        return probe_or_fail(fit)
     if not fit.kink_count:
         fit.kink_cost = fit.cost
     fit.kink_trials, fit.met_kink = fit.kink_trials + 1, True

@@ -44,14 +44,14 @@ cdef struct FitOptions:
 
 cdef struct Variable:
     double lower, upper, start
-    bint lower_is_open, upper_is_open  # the model failed on that bound
+    bint lower_is_open, upper_is_open  # the model failed on that bound, so x stays inside it
     bint at_edge  # a bound stands for the edge of the model's domain, and is not the caller's
     bint was_held  # the last step stopped short of a bound, so the next may go closer
     double size  # a change that is likely to matter, if |x| is smaller; 0 if unknown
     bint tested, linear  # whether r is known to be linear in it
 
     double step  # of its difference
-    double slope  # the norm of its column of J
+    double norm  # of its column of J
     int blocked  # the side on which the model failed at a node of that difference, or 0
     double error, model_error  # relative, of the newest column and of that in the model
     double chosen_step, chosen_error, chosen_signal  # what a search for the step found; or 0
@@ -71,11 +71,11 @@ cdef struct Variable:
 cdef struct StepSearch:
     # The search for the difference step of one variable.
     double h, origin  # of the last quotient, and of the first
-    double slope  # the norm of the last quotient
+    double norm  # of the last quotient
     double factor  # from one step to the next
     double gap  # the least relative difference between two successive quotients
-    int rungs, best_rung
-    bint reversed
+    int tries, best_try  # how many steps were tried, and which gave that gap
+    bint reversed  # the search has turned from longer steps to shorter, or the other way
 
 
 ctypedef int (*Stage)(Fit*) noexcept nogil
@@ -114,45 +114,61 @@ cdef struct Fit:
     double* last_quotient
 
     # The model at x: see model.pxi.
-    double* weights
+    double* weights  # of the rows, for a robust loss
     double* weighted_r
     double* Q
     double* R
-    double* c
-    double* kinks
-    double* stacked
+    double* c  # Q'r
+    double* kinks  # `kink_count` normals, to which steps are kept orthogonal
+    double* stacked  # workspace of the subproblem, like `triangle` and `spare`
     double* triangle
-    double* newton
-    double* u
     double* spare
+    double* newton  # the Gauss-Newton step, in u
+    double* u  # the step that is tried
     double* basis  # orthonormal, of the linear variables' columns at the trial point
-    int rank, full_rank, kink_count, kink_trials
+    int rank, full_rank  # `rank` is lowered during the probes, and `full_rank` restores it
+    int kink_count, kink_trials
     bint by_cholesky  # R is that of J'J, with no pivoting, and there is no Q
-    double caution
+    double caution  # see `loss_caution`
     double scale  # the cost that tolerances are relative to
     double noise  # in the cost
     double magnitude  # of the model's values, whose rounding is the noise in r
-    double promise, last_promise
+    double promise, last_promise  # the decrease that `newton` predicts, here and at the last x
 
     # The step and its limit.
     StepSummary step
-    double radius, sigma, ratio
-    int kind
-    int rejections, poor_steps
+    double radius, sigma  # sigma is 0 while the radius limits the steps
+    int kind  # how the trial point came about: see trial.pxi
+    int rejections  # since the last accepted step
+    int poor_steps  # short of GOOD, since the last check of the derivatives
     int newton_steps  # accepted in a row, with no limit on them
-    bint may_land, was_cut, lands_singly, met_kink
+    bint may_land  # the step may end on a bound
+    bint lands_singly  # on one bound at a time, to learn on which the model fails
+    bint was_cut  # the step was shortened for MOST_CHANGE
     double lowest, first_cost
-    double checked_cost, kink_cost, probed_cost  # the cost when each was last done
-    bint sharpened, compared, stalled, crawling, straddles
+
+    # Stalls and the end: see stalls.pxi.
+    double checked_cost, kink_cost, probed_cost  # the cost when each was last looked for or done
+    bint checked_centrally  # the last check of the derivatives used central differences
+    bint checks_given  # that check compares them with the caller's Jacobian
+    bint straddles  # difference steps are long, to reach across kinks
+    bint met_kink
+    bint crawling  # steps gain so little that the next poor one counts as a stall
+    bint stalled  # the status was set because no step succeeds
     bint probes_all  # the probes are the only evidence of a minimum
     double residual_noise  # as the last check of the derivatives measured it
     double crawl_cost, crawl_gain  # at the end of the last run of poor steps, and during it
     int ending  # the status, once the last step has been taken
 
     # Loops that span requests.
-    int j, side, corrections, basis_size, wasted_refits
-    double length, span, least_rise, enough
-    bint measure_all, tests_all
+    int j, side  # the variable or direction in hand, and the sign of the move along it
+    double length  # of that move
+    double span  # over which the variable's column changes by its own norm
+    int corrections  # of the current probe
+    double least_rise  # in the cost, among those corrections
+    int basis_size, wasted_refits
+    double wanted_error  # relative, in a column, at which the search for its step ends
+    bint measure_all, tests_all  # search for every difference step; test every variable
     StepSearch search
     LineProbe probe
 

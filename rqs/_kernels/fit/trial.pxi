@@ -89,13 +89,13 @@ cdef void set_metric(Fit* fit, double decay) noexcept nogil:
     cdef Variable* v
     for j in range(fit.n):
         v = fit.v + j
-        if v.slope and not v.size:
+        if v.norm and not v.size:
             v.size = residual / v.column
-        v.history = max(decay * v.history, v.column if v.slope else 0.0)
+        v.history = max(decay * v.history, v.column if v.norm else 0.0)
         if fit.o.x_scale:
             v.metric = 1 / (fit.o.x_scale[j] * v.column)
         else:
-            floor = residual / size_of(fit, j) if v.slope and v.size else 0.0
+            floor = residual / size_of(fit, j) if v.norm and v.size else 0.0
             if fit.rank == fit.n if v.linear else v.tested and fit.checked_cost < INFINITY:
                 floor = 0
             v.metric = min(max(v.history, v.column, floor) / v.column, LONGEST)
@@ -151,7 +151,7 @@ cdef void restore_model(Fit* fit) noexcept nogil:
     """After Q has held a Jacobian that is not kept."""
     cdef int j
     for j in range(fit.n):
-        fit.v[j].slope = norm2(fit.J + <Py_ssize_t>j * fit.m, fit.m)
+        fit.v[j].norm = norm2(fit.J + <Py_ssize_t>j * fit.m, fit.m)
         fit.v[j].error = fit.v[j].model_error
     build_model(fit)
 
@@ -159,7 +159,7 @@ cdef void restore_model(Fit* fit) noexcept nogil:
 cdef bint has_finite_jacobian(const Fit* fit) noexcept nogil:
     cdef int j
     for j in range(fit.n):
-        if not isfinite(fit.v[j].slope):
+        if not isfinite(fit.v[j].norm):
             return False
     return True
 

@@ -123,13 +123,13 @@ cdef double allowed_distance(
 def truncated_cg(
     operator, bint squared, const double[::1] D, const double[::1] gradient, double[::1] u,
     double radius, double p, double sigma, double tol, Py_ssize_t most, double ceiling,
-    double least_stake,
+    double least_rest,
 ):
     """Move u, at which q has the given gradient, until that has fallen by the factor `tol`.
 
     If H is ill-conditioned, a small gradient can hide most of the decrease. So what is left to
     gain must also be small beside the gain so far, and beside the rest of `ceiling`, a bound on
-    all gains; but that rest counts as at least `least_stake` times the gain.
+    all gains; but that rest counts as at least `least_rest` times the gain.
 
     `operator` is H as a Matrix or a function, or with `squared` a sparse J for H = J'J.
     D may be None. Returns the change in q, the number of products, whether the radius or the
@@ -142,7 +142,7 @@ def truncated_cg(
         NULL, NULL, &u[0], &scratch[0], &scratch[n], &scratch[n], &scratch[2 * n], 0, 0, 0
     )
     cdef double change = 0, rr = 1, dd = 0, length, wanted, t
-    cdef double alphas = 0, stake, left, least = INFINITY, earlier = 0, rate
+    cdef double alphas = 0, reference, left, least = INFINITY, earlier = 0, rate
     cdef double excess = 1 / (tol * tol)
     cdef bint cut = False
     cdef Ray ray
@@ -179,9 +179,9 @@ def truncated_cg(
             # The gain that is left is r'H^-1 r / 2. The sum of the alphas estimates the norm of
             # H^-1 on the Krylov space (compare Nash and Sofer, Oper. Res. Lett. 9, 1990).
             alphas += job.alpha
-            stake = min(-change, max(ceiling + change, -least_stake * change))
+            reference = min(-change, max(ceiling + change, -least_rest * change))
             left = alphas * job.unit * rr / 2 * job.unit
-            excess, least = max(rr / tol, left / stake) / tol, min(least, left)
+            excess, least = max(rr / tol, left / reference) / tol, min(least, left)
             if k & (k - 1) == 0 and ceiling < INFINITY:
                 # Give up if, at the rate of the last k/2 steps, the end lies beyond `most`. That
                 # forecast is fair for J'J. On Hessians CG often stalls and then speeds up.

@@ -11,10 +11,10 @@ class Cheaper(Wrapper):
     def __init__(self, *both: Formulation) -> None:
         self.base, self._other = sorted(both, key=lambda formulation: formulation.costs().whole)
 
-    def count_fill(self, stake: float, work: Work, will_factorize: bool = False) -> None:
-        self.base.count_fill(stake, work, will_factorize)
+    def count_fill(self, planned: float, work: Work, will_factorize: bool = False) -> None:
+        self.base.count_fill(planned, work, will_factorize)
         # An estimate can be far too high, so the other may win until it too is counted.
-        self._other.count_fill(min(stake, self.base.costs().factorize), work)
+        self._other.count_fill(min(planned, self.base.costs().factorize), work)
         if CLEARLY_CHEAPER * self._other.costs().whole < self.base.costs().whole:
             self.base, self._other = self._other, self.base
 

@@ -20,6 +20,7 @@ from .._loop._fit_probes import lower_point
 from .._loop._fit_termination import REASONS, FitTest, Tolerances, first_length
 from .._loop._limits import RadiusUpdate, WeightUpdate
 from .._loop._outer import OuterLoop
+from .._loop._tuning import MOST_RESTARTS
 from .._region import Region
 from .._steps._bounded import step_solver
 from .._steps._forcing import GaussNewtonForcing
@@ -86,7 +87,7 @@ def run_fit(
         if lower is None:
             ending = Ending(Reason.LIMIT) if residuals.nfev >= settings.max_nfev else ending
             break
-        if turn == _fit.CRAWL_STEPS:
+        if turn == MOST_RESTARTS:
             ending = Ending(Reason.STALLED, _MISSING_COLUMN)
             break
         ending, following = make_loop(region).minimize(lower, observe)
@@ -164,12 +165,12 @@ def _compiled_fit(
 
     def current() -> tuple[FitPoint, Any]:
         x, cost, r, J, sides = fit.point()
-        pull = r
+        cost_derivative = r
         if not loss.linear:
             weights, scaled = loss.weigh(r)
-            pull = weights * scaled
+            cost_derivative = weights * scaled
         J, active = np.ascontiguousarray(J), np.array(sides, int)
-        g = projected = gradient_and_column_norms(J, pull)[0] if len(x) else x
+        g = projected = gradient_and_column_norms(J, cost_derivative)[0] if len(x) else x
         if region.lower is not None:
             active[(region.lower == region.upper) & (g < 0)] = 1
             projected = np.where(active * g < 0, 0.0, g)

@@ -11,6 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import OptimizeWarning
 
+from ..._fit import POOR_RATIO
+
 _CALLER = 5  # above `read`, the method with its helper, and scipy.optimize.minimize
 
 
@@ -100,7 +102,10 @@ def require_nonnegative(name: str, value: Any) -> float:
 def _check(settings: MinimizeOptions, n: int) -> None:
     for name in "gtol", "xtol", "ftol", "maxiter":
         setattr(settings, name, require_nonnegative(name, getattr(settings, name)))
-    settings.eta = require("eta", settings.eta, lambda v: 0 <= v < 0.25, "in [0, 0.25)")
+    # A rejected step must shrink the radius, or it would be repeated.
+    settings.eta = require(
+        "eta", settings.eta, lambda v: 0 <= v < POOR_RATIO, f"in [0, {POOR_RATIO})"
+    )
     first, longest = settings.initial_trust_radius, settings.max_trust_radius
     settings.initial_trust_radius = require_positive("initial_trust_radius", first)
     settings.max_trust_radius = require("max_trust_radius", longest, lambda v: v > 0, "positive")

@@ -82,7 +82,7 @@ class MeritTest:
         accepted = ratio > self._eta
         self._rejections = 0 if accepted else self._rejections + 1
         return TrialOutcome(
-            step, point, actual, ratio, accepted, actual <= noise, self._noise_of_f.spoilt_length
+            step, point, actual, ratio, accepted, actual <= noise, self._noise_of_f.retry_length
         )
 
     def advance(self, trial: TrialOutcome, before: Iterate, after: Iterate) -> TrialOutcome:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._fit import POOR_RATIO
 from .._arrays import Mask, Vector
 from .._constraints._problem import ConstrainedProblem
 from .._contracts import (
@@ -260,7 +261,7 @@ class LastingLimit:
     def update(self, trial: TrialOutcome) -> None:
         if (
             trial.step.on_boundary
-            or trial.ratio < _tuning.POOR_RATIO
+            or trial.ratio < POOR_RATIO
             or trial.next_length
             or self.limit.sigma
         ):

@@ -43,7 +43,6 @@ FORCING, MOST_PRODUCTS = 1e-2, 500  # the largest relative residual and length o
 
 # The merit function.
 LEAST_RATIO = 1e-4  # of an accepted step in a fit; `eta` takes its place elsewhere
-POOR_RATIO = 0.25  # below this, even a step that the radius did not hold back shrinks it
 MOST_VIOLATION, VIOLATION_GROWTH = 100.0, 10.0  # a step may reach this, or this times the first
 LEAST_PENALTY = 1e-6
 FEASIBILITY_SHARE = 0.1  # of the predicted decrease, that the constraints must account for

@@ -13,7 +13,7 @@ from .._region import Region
 from .._steps._model import QuadraticModel
 from .._vectors import dot, norm
 from ._progress import NoiseLevel, Progress
-from ._tuning import FLAT_STEPS, LENGTHENING, SETTLING
+from ._tuning import FLAT_STEPS, LENGTHENING, SHORTENING
 
 
 class RatioTest:
@@ -40,19 +40,19 @@ class RatioTest:
         accepted = below_noise or rho > self._eta
         if not accepted:
             self._progress.note_rejection(hidden)
-        return TrialOutcome(step, point, actual, rho, accepted, below_noise, noise.spoilt_length)
+        return TrialOutcome(step, point, actual, rho, accepted, below_noise, noise.retry_length)
 
     def advance(self, trial: TrialOutcome, before: Iterate, after: Iterate) -> TrialOutcome:
         self._noise.move(after)
         if trial.below_noise:
             return self._judge_by_gradients(trial, before, after)
         self._progress.note_acceptance(after, self._noise.level, False)
-        # On the floor of a flat, curved valley the gradient is below gtol, but long steps keep
-        # landing on its walls. A short step now and then reaches the floor.
+        # In a flat, curved valley, each long step ends off the valley's axis, where the gradient
+        # is above gtol. An occasional short step corrects only that, and lets the test succeed.
         flat = trial.actual < self._gtol * norm(after.x - before.x)
         self._flat_steps = self._flat_steps + 1 if flat else 0
         if flat and self._flat_steps % FLAT_STEPS == 0:
-            return trial._replace(next_length=SETTLING * trial.step.norm)
+            return trial._replace(next_length=SHORTENING * trial.step.norm)
         return trial
 
     def step_back(self, iterate: Iterate) -> None:

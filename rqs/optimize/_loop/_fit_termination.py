@@ -131,7 +131,7 @@ def _has_vanished(state: Snapshot, gtol: float) -> bool:
     """Whether r is zero but for rounding, or is close to a root that it nears only slowly."""
     point, stalled = state.iterate, state.standing.stalled
     model, eps = point.H, point.precision
-    trial = state.trial if state.nit >= _fit.CRAWL_STEPS else None
+    trial = state.trial if state.nit >= _fit.STEADY_STEPS else None
     steady = trial and not trial.step.on_boundary and trial.actual > point.f
     at_zero = largest(point.x) <= eps * largest(state.first.x)
     if (stalled or steady or at_zero) and _fit.is_root(

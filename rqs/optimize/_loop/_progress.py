@@ -17,7 +17,7 @@ class NoiseLevel:
 
     def __init__(self) -> None:
         self.level = self._measured = self._largest_f = 0.0
-        self.spoilt_length: float | None = None
+        self.retry_length: float | None = None
         self._ties = 0  # trials in a row that left f exactly as it was
         self._errors: list[tuple[float, float]] = []  # each with the length of its step
 
@@ -29,10 +29,10 @@ class NoiseLevel:
     def observe(self, length: float, actual: float, predicted: float) -> None:
         """Learn from a trial.
 
-        If that raises the level, `spoilt_length` is the length of an earlier step that failed only
+        If that raises the level, `retry_length` is the length of an earlier step that failed only
         because of the noise. Otherwise it is None.
         """
-        self._ties, self.spoilt_length = self._ties + 1 if actual == 0 else 0, None
+        self._ties, self.retry_length = self._ties + 1 if actual == 0 else 0, None
         error = abs(actual - predicted)
         if error < predicted / 2 and predicted > self.level:
             self._errors, self._measured = [], 0.0
@@ -41,7 +41,7 @@ class NoiseLevel:
         for earlier_length, earlier in self._errors:
             if earlier_length >= NOISE_STEP_RATIO * length and earlier <= 4 * error:
                 self.level = self._measured = 4 * error
-                self._errors, self.spoilt_length = [], earlier_length
+                self._errors, self.retry_length = [], earlier_length
                 return
         self._errors = [*self._errors[-MOST_REJECTIONS:], (length, error)]
 

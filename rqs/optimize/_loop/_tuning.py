@@ -6,7 +6,7 @@ Those that the compiled loop shares are in ``_kernels/fit/tuning.pxi``.
 
 # The acceptance test.
 LENGTHENING = 1e3  # the factor on a step too short to change x; without it a start at 1e20 fails
-FLAT_STEPS, SETTLING = 20, 1e-2  # after this many flat steps, one that is this much shorter
+FLAT_STEPS, SHORTENING = 20, 1e-2  # after this many flat steps, one that is this much shorter
 
 # A plateau, with the default gtol: see ``benchmarks/everyday_fits.py --minimize``.
 SHORT_STEP = 1e-3  # ten times that gtol, so that a curvature of 0.1 or more needs no further step
@@ -22,4 +22,5 @@ MOST_IDLE_STEPS = 30  # that lower neither f nor the gradient
 
 # Probes at the end of a fit: see ``tests/optimize/test_fit_success.py``.
 MOST_PROBES = 4  # more variables than this are probed together, since each takes some 10 calls
+MOST_RESTARTS = 20  # from a lower point that a probe found; more suggest a wrong Jacobian
 PROBE_TO_BOUND = 0.999  # the share of the way to a bound that a probe may go
