@@ -142,6 +142,24 @@ def test_a_start_in_a_plane_of_symmetry(fit, fun, x0):
     assert result.success and result.cost < 1e-12
 
 
+@pytest.mark.parametrize("given_jacobian", [False, True])
+@pytest.mark.parametrize("units", [[1, 1, 1, 1, 1, 1], [1e-6, 1e5, 1, 1e3, 1e-3, 1]])
+def test_a_saddle_whose_way_down_is_no_null_vector_of_the_jacobian(given_jacobian, units):
+    """An eigendecomposition, from a start at which both eigenpairs look alike."""
+
+    def fun(p):
+        Q, values = np.reshape(p[:4] * units[:4], (2, 2)), p[4:] * units[4:]
+        errors = Q.T * values @ Q - [[3, 1], [1, 3]], Q.T @ Q - np.eye(2)
+        return np.concatenate([error[np.triu_indices(2)] for error in errors])
+
+    def jac(p):
+        return np.transpose([fun(p + 1e-30j * e).imag * 1e30 for e in np.eye(6)])
+
+    x0 = np.divide([1, 0, 0, 1, 1, 1], units)
+    result = least_squares(fun, x0, jac if given_jacobian else "2-point")
+    assert result.success and result.cost < 1e-12
+
+
 @pytest.mark.parametrize("jac", ["2-point", lambda p: np.c_[T, T**0]])
 def test_masked_residuals_are_left_out(fit, jac):
     y = np.ma.masked_invalid(np.where(np.arange(40) % 9 == 4, np.nan, 2 * T + 1))

@@ -1,7 +1,8 @@
 # A search for a lower cost along the directions in which the model of a small fit is blind. A
 # plateau, a saddle and a bound on which a column vanishes all pass every test of the gradient.
 #
-# Uses: base/vectors, fit/tuning, fit/rules, fit/losses, fit/state, fit/model, fit/trial, fit/ending
+# Uses: base/vectors, fit/tuning, fit/rules, fit/losses, fit/state, fit/model, fit/trial,
+#       fit/ending, fit/curvature
 
 cdef int start_probes(Fit* fit) noexcept nogil:
     cdef int k
@@ -12,17 +13,28 @@ cdef int start_probes(Fit* fit) noexcept nogil:
     return next_probe(fit)
 
 
+cdef bint may_hide_curvature(const Fit* fit) noexcept nogil:
+    """Whether J'J is singular or has failed to guide the steps, on a cost that is smooth."""
+    cdef int j, free = 0
+    for j in range(fit.n):
+        free += not (fit.v[j].pressed or is_fixed(fit.v + j))
+    return (fit.stalled or fit.rank < free) and not fit.probes_all and fit.scale > fit.noise
+
+
 cdef bint probe_direction(Fit* fit, int index) noexcept nogil:
     """Puts into `u` the direction with this index, as a change in x, if it is to be probed.
 
     They are: each null vector of the model; two sums of them, for a product of variables that are
-    all zero; each variable that changes r by next to nothing; and each that never moved, as in a
-    plane of symmetry.
+    all zero; each variable that changes r by next to nothing; each that never moved, as in a plane
+    of symmetry; and, with the index n + 3, one of negative curvature.
     """
     cdef int j, k, n = fit.n
     cdef double residual = sqrt(2 * fit.scale)
     cdef Variable* v
     memset(fit.u, 0, n * sizeof(double))
+    if index == n + 3:
+        memcpy(fit.u, fit.hessian, n * sizeof(double))
+        return True
     if index < n:
         j = fit.v[index].order
         v = fit.v + j
@@ -58,7 +70,12 @@ cdef int next_probe(Fit* fit) noexcept nogil:
     cdef int j
     cdef double longest, most, change
     cdef Variable* v
-    while fit.j < fit.n + 2:
+    while fit.j < fit.n + 4:
+        if fit.j == fit.n + 2:
+            if not may_hide_curvature(fit):
+                break
+            fit.j += 1
+            return find_negative_curvature(fit, next_probe)
         if probe_direction(fit, fit.j):
             longest = most = change = 0
             for j in range(fit.n):

@@ -55,6 +55,7 @@ cdef struct Variable:
     int blocked  # the side on which the model failed at a node of that difference, or 0
     double error, model_error  # relative, of the newest column and of that in the model
     double chosen_step, chosen_error, chosen_signal  # what a search for the step found; or 0
+    double hessian_step  # signed, for second differences; 0 if the variable is held
 
     # The model's variables are scaled, u = column * s.
     double column  # the norm of its column, weighted by the loss; 1 if that is zero
@@ -100,7 +101,7 @@ cdef struct Fit:
 
     const FitOptions* o
     int m, n, scheme
-    Stage then, after_cost, after_jacobian
+    Stage then, after_cost, after_jacobian, after_hessian
     bint exploring  # the point that is asked for may be far from any that the caller expects
 
     # The trial point. Every Jacobian is taken there, into Q, and then changes places with J.
@@ -126,6 +127,7 @@ cdef struct Fit:
     double* newton  # the Gauss-Newton step, in u
     double* u  # the step that is tried
     double* basis  # orthonormal, of the linear variables' columns at the trial point
+    double* hessian  # of the cost: see curvature.pxi
     int rank, full_rank  # `rank` is lowered during the probes, and `full_rank` restores it
     int kink_count, kink_trials
     bint by_cholesky  # R is that of J'J, with no pivoting, and there is no Q
@@ -163,6 +165,7 @@ cdef struct Fit:
     # Loops that span requests.
     int j, side  # the variable or direction in hand, and the sign of the move along it
     double length  # of that move
+    int row, entry  # of `hessian`, that is being found
     double span  # over which the variable's column changes by its own norm
     int corrections  # of the current probe
     double least_rise  # in the cost, among those corrections
@@ -194,7 +197,7 @@ cdef Py_ssize_t lay_out_fit(Fit* fit, const FitOptions* o, double* work) noexcep
     fit.kinks, fit.last_quotient = take(a, n * n), take(a, 2 * m)
     fit.weights, fit.weighted_r = take(a, robust), take(a, robust)
     fit.rho, fit.trial_rho = take(a, custom), take(a, custom)
-    fit.basis = take(a, m * n)
+    fit.basis, fit.hessian = take(a, m * n), take(a, n * n)
     return arena.used // sizeof(double)
 
 
