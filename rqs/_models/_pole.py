@@ -61,7 +61,7 @@ def record_eigenpair(problem: Problem, bracket: Bracket, shift: float, pair: Eig
     terms = 1.0 if M.is_diagonal else _core.inner(size, M.with_values(abs(M.values)).times(size))
     rounding = ROUNDING * (_tuning.REFINED_ROUNDING if pencil.is_unrefined else 1)
     error = max(_CANCELLATION, rounding * terms) * abs(shift - pole.lower)
-    bracket.record_eigenvector(pole.lower - error, _core.inner(u * pencil.perturbation, u))
+    bracket.record_eigenvector(pole.lower, _core.inner(u * pencil.perturbation, u), error)
     pencil.saw_eigenvector(u)
     return max(pole.upper + error, 0.0)
 

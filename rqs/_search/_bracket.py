@@ -28,6 +28,7 @@ class Bracket:
         self.lower, self.upper = self._spectrum.pole, math.inf
         self.negligible = _NEGLIGIBLE * (self._spectrum.H_norm or 1.0) / self._spectrum.M_max
         self.pole_rounding = 0.0  # how far the rounding of H can move the pole
+        self.likely_pole = 0.0  # the estimate from the latest factors, not lowered for rounding
         self.largest_failed = 0.0  # the largest shift at which H + shift M proved indefinite
         self.eigenvector_is_stale = False  # whether a shift has failed since its last estimate
         self.was_reopened = False
@@ -162,14 +163,16 @@ class Bracket:
         self._spectrum.saw_curvature(bound)
         self.lower = max(self.lower, self.pole)
 
-    def record_eigenvector(self, pole: float, rounding: float) -> None:
-        """Record the bound on the pole that a new eigenvector gives, and its rounding error."""
-        self.pole_rounding, self.eigenvector_is_stale = rounding, False
-        self.raise_pole(pole)
+    def record_eigenvector(self, pole: float, rounding: float, error: float = 0.0) -> None:
+        """Record the bound on the pole that a new eigenvector gives, to within the `error` of its
+        computation. `rounding` is how far that of H can move the pole.
+        """
+        self.likely_pole, self.pole_rounding, self.eigenvector_is_stale = pole, rounding, False
+        self.raise_pole(pole - error)
 
     def record_factorization(self, shift: float, definite: bool | None) -> None:
         """`definite` is None if the factorization failed without proving the matrix indefinite."""
-        self._failures = 0 if definite else self._failures + 1
+        self._failures, self.likely_pole = 0 if definite else self._failures + 1, 0.0
         if definite is None:
             self.largest_inconclusive = max(self.largest_inconclusive, shift)
             return

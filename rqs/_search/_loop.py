@@ -60,8 +60,9 @@ def search(
 
         # Step 3: certify an accurate point if there is one, or else safeguard the proposal.
         shift = candidates.certifying_shift()
-        # After an inconclusive failure there, factors at a higher shift may refute it cheaply.
-        postponed = shift is not None and shift <= bracket.largest_inconclusive < (proposal or 0)
+        # If that is likely to fail, factors at a higher shift may refute the point for less.
+        doubtful = max(bracket.largest_inconclusive, bracket.likely_pole)
+        postponed = shift is not None and shift <= doubtful < (proposal or 0)
         if shift is None or postponed or not bracket.is_worth_trying(shift):
             bracket.apply_norm_bounds()
             shift = bracket.safeguard(proposal)

@@ -14,6 +14,6 @@ MAX_FAILURES = 3
 # The margin around the pole grows by this factor after a factorization fails within it. [hard]
 MARGIN_GROWTH = 16.0
 # The hard-case step is tried from shifts within this many margins of the pole. [hard]
-HARD_CASE_MARGINS = 64.0
+HARD_CASE_MARGINS = 256.0
 # With A, the inertia is trusted only beyond this multiple of the pole's rounding error. [hard]
 KKT_ROUNDING = 32.0

@@ -165,6 +165,7 @@ def test_a_saddle_point_with_no_gradient(equalities):
     assert result.multiplier == pytest.approx(leftmost(H, A)[0], rel=1e-11)
 
 
+@cases.needs("feral")  # without it, failures prove less, and each shift takes two factorizations
 def test_bisection_does_not_creep_up_to_a_pole_at_gershgorins_bound():
     h, A = np.r_[-np.ones(N), barrier(N - 2)], with_slacks(20)
     result = rqs.minimize_trust_region_quadratic(h, np.zeros(len(h)), 1, A=A, method="taylor")
