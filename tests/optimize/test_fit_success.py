@@ -160,6 +160,36 @@ def test_a_saddle_whose_way_down_is_no_null_vector_of_the_jacobian(given_jacobia
     assert result.success and result.cost < 1e-12
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_factors_of_rank_two_that_start_as_ones(fit, seed):
+    """Exact Gauss-Newton steps keep the two terms equal, and converge to the best of rank one."""
+    A = np.random.default_rng(seed).normal(size=(10, 10))
+
+    def fun(p):
+        return (p[:20].reshape(10, 2) @ p[20:].reshape(2, 10) - A).ravel()
+
+    def jac(p):
+        return np.transpose([fun(p + 1e-30j * e).imag * 1e30 for e in np.eye(40)])
+
+    result = fit(fun, np.ones(40), jac)
+    assert result.success
+    assert result.cost == pytest.approx(np.sum(np.linalg.svd(A)[1][2:] ** 2) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_probes_do_not_creep_towards_a_root_with_free_motions(seed):
+    points, (i, j) = np.random.default_rng(seed).normal(size=(8, 2)), np.triu_indices(8, 1)
+    calls = []
+
+    def distances(p):
+        calls.append(p)
+        return np.hypot(*(p.reshape(8, 2)[i] - p.reshape(8, 2)[j]).T)
+
+    measured = distances(points)
+    result = least_squares(lambda p: distances(p) - measured, np.repeat(np.arange(8.0), 2))
+    assert result.success and len(calls) < 100 * 16
+
+
 @pytest.mark.parametrize("jac", ["2-point", lambda p: np.c_[T, T**0]])
 def test_masked_residuals_are_left_out(fit, jac):
     y = np.ma.masked_invalid(np.where(np.arange(40) % 9 == 4, np.nan, 2 * T + 1))

@@ -15,6 +15,8 @@ cdef int confirm(Fit* fit) noexcept nogil:
         fit.kink_count = fit.kink_trials = 0
         restart_limit(fit)
         return DECIDE
+    if fit.rank < fit.n and not fit.stalled and fit.promise > max(fit.scale / 2, fit.noise):
+        return TRY_STEP  # a root is near, and probes would only creep towards it
     if fit.scheme != GIVEN and not is_fully_checked(fit):
         for k in range(fit.rank, min(fit.m, fit.n)):
             if fit.v[fit.v[k].order].norm:  # it may be dependent only within its error
