@@ -14,7 +14,18 @@ from pathlib import Path
 from Cython.Compiler import Errors, ExprNodes, Nodes
 from Cython.Compiler.TreeFragment import parse_from_strings
 
-LAYERS = ["base", "sparse", "secular", "krylov", "dense", "outer", "fit", "curves", "blocks"]
+LAYERS = [
+    "base",
+    "sparse",
+    "secular",
+    "krylov",
+    "dense",
+    "outer",
+    "fit",
+    "bindings",
+    "curves",
+    "blocks",
+]
 PRELUDE = "base/imports"  # the libraries, which need no declaration
 
 INCLUDE = re.compile(r'^include "_kernels/(.+)\.pxi"', re.MULTILINE)

@@ -1,7 +1,7 @@
 # The three ways to answer the requests of a batch's members: by a Python model for one member, by a
 # NumPy model for many at once, and by a compiled model on several threads.
 #
-# Uses: base/parallel, base/arrays, fit/state, fit/driver, curves/member, curves/compiled
+# Uses: base/parallel, base/arrays, fit/state, bindings/dense_fit, curves/member, curves/compiled
 
 from cython.parallel cimport threadid
 

@@ -20,7 +20,7 @@ NOISE_MARGIN = 10  # a promised decrease within this many times the noise cannot
 MOST_REJECTIONS = 60  # in a row; each at least halves the step
 MOST_IDLE_STEPS = 30  # that lower neither f nor the gradient
 
-# Probes at the end of a fit: see ``tests/optimize/test_fit_success.py``.
+# Probes at the end of a fit: see ``tests/optimize/fits/test_fit_success.py``.
 MOST_PROBES = 4  # more variables than this are probed together, since each takes some 10 calls
 MOST_RESTARTS = 20  # from a lower point that a probe found; more suggest a wrong Jacobian
 LANCZOS_STEPS = 12  # in the search for negative curvature, if the fit has kept a symmetry

@@ -11,11 +11,11 @@ from .._contracts import Limit, Step
 from .._evaluation._jacobian_products import JacobianProducts
 from .._evaluation._residuals import Linearization
 from .._vectors import dot, gradient_and_column_norms
-from ._barrier import minimize_in_box
-from ._levenberg_marquardt import LevenbergMarquardt
 from ._model import QuadraticModel
 from ._norm import StepNorm
 from ._normal_equations import NormalEquations
+from ._sparse_fits._barrier import minimize_in_box
+from ._sparse_fits._levenberg_marquardt import LevenbergMarquardt
 from ._truncated_cg import KernelHessian
 from ._tuning import DEAR_FACTORS, SMALL, TIGHTEST_TOL
 

@@ -19,12 +19,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import minimize_regularized_least_squares, minimize_trust_region_least_squares
-from .._arrays import EPS, Mask, Vector
-from .._contracts import Limit
-from .._vectors import dot, norm
-from ._normal_equations import NormalEquations
-from ._tuning import (
+from .... import minimize_regularized_least_squares, minimize_trust_region_least_squares
+from ..._arrays import EPS, Mask, Vector
+from ..._contracts import Limit
+from ..._vectors import dot, norm
+from .._normal_equations import NormalEquations
+from .._tuning import (
     BLOCK_SHIFT,
     BLOCK_SHIFT_FALL,
     DIRECTIONS_PER_SHIFT,

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .._arrays import EPS, Vector
-from .._vectors import clip, dot
-from ._normal_equations import NormalEquations
-from ._tuning import BARRIER_GAP, MOST_BARRIER_STEPS
+from ..._arrays import EPS, Vector
+from ..._vectors import clip, dot
+from .._normal_equations import NormalEquations
+from .._tuning import BARRIER_GAP, MOST_BARRIER_STEPS
 
 _TO_BOUNDARY = 0.995  # of the longest step that keeps a slack or a multiplier positive
 

@@ -1,0 +1,1 @@
+"""Steps of a large sparse fit, from Cholesky factors of the damped normal equations."""
