@@ -1,6 +1,6 @@
 """Poses common curve fits in awkward units, and checks that each claimed success is one.
 
-    python benchmarks/everyday_fits.py [--minimize] [--count K] [--seed N] [--list]
+    python benchmarks/everyday_fits.py [--minimize] [--count K] [--seed N] [--list] [--python-loop]
 
 Each fit is made in tidy units and then disguised: other units for the data and the parameters, a
 large offset, bounds at zero, a start far off. It is *reached* if its cost is as low as that of a
@@ -23,6 +23,7 @@ from numpy import exp
 from suite.report import print_table
 
 import rqs.optimize
+from rqs import _fit
 
 Vector = np.ndarray
 Residuals = Callable[[Vector], Vector]
@@ -166,7 +167,10 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=1200)
     parser.add_argument("--minimize", action="store_true", help="give minimize the sum of squares")
     parser.add_argument("--list", action="store_true", help="each miss, with its seed for make()")
+    parser.add_argument("--python-loop", action="store_true", help="as a large fit would run")
     given = parser.parse_args()
+    if given.python_loop:
+        _fit.MOST_VARIABLES = 0
     warnings.simplefilter("ignore")  # the models overflow far from their solutions
     solvers = MINIMISERS if given.minimize else FITTERS
     verdicts = {label: collections.Counter() for label in solvers}
