@@ -163,7 +163,7 @@ class Bracket:
         self._spectrum.saw_curvature(bound)
         self.lower = max(self.lower, self.pole)
 
-    def record_eigenvector(self, pole: float, rounding: float, error: float = 0.0) -> None:
+    def record_eigenvector(self, pole: float, rounding: float, error: float) -> None:
         """Record the bound on the pole that a new eigenvector gives, to within the `error` of its
         computation. `rounding` is how far that of H can move the pole.
         """

@@ -165,9 +165,17 @@ def test_a_saddle_point_with_no_gradient(equalities):
     assert result.multiplier == pytest.approx(leftmost(H, A)[0], rel=1e-11)
 
 
-@cases.needs("feral")  # without it, failures prove less, and each shift takes two factorizations
-def test_bisection_does_not_creep_up_to_a_pole_at_gershgorins_bound():
+@pytest.fixture(scope="module")
+def at_gershgorins_bound():
     h, A = np.r_[-np.ones(N), barrier(N - 2)], with_slacks(20)
-    result = rqs.minimize_trust_region_quadratic(h, np.zeros(len(h)), 1, A=A, method="taylor")
-    assert result.success and result.factorizations <= 12
-    assert result.multiplier == pytest.approx(1, rel=1e-10)
+    return rqs.minimize_trust_region_quadratic(h, np.zeros(len(h)), 1, A=A, method="taylor")
+
+
+def test_a_pole_at_gershgorins_bound(at_gershgorins_bound):
+    assert at_gershgorins_bound.success
+    assert at_gershgorins_bound.multiplier == pytest.approx(1, rel=1e-10)
+
+
+@cases.needs("feral")  # without it, failures prove less, and each shift takes two factorizations
+def test_bisection_does_not_creep_up_to_a_pole_at_gershgorins_bound(at_gershgorins_bound):
+    assert at_gershgorins_bound.success and at_gershgorins_bound.factorizations <= 12

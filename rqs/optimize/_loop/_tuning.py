@@ -24,5 +24,7 @@ MOST_IDLE_STEPS = 30  # that lower neither f nor the gradient
 MOST_PROBES = 4  # more variables than this are probed together, since each takes some 10 calls
 MOST_RESTARTS = 20  # from a lower point that a probe found; more suggest a wrong Jacobian
 LANCZOS_STEPS = 12  # in the search for negative curvature, if the fit has kept a symmetry
-CURVATURE_STEP = 1e-4  # of its differences: the change in r, relative to the norm of r
+# The change in r over its difference steps, relative to the norm of r. It is about eps^(1/4), which
+# balances truncation against the error sqrt(eps) of a gradient from forward differences.
+CURVATURE_STEP = 1e-4
 PROBE_TO_BOUND = 0.999  # the share of the way to a bound that a probe may go

@@ -46,6 +46,11 @@ def assert_at(result, x, rtol=1e-4, atol=0.0):
     assert_allclose(result.x, x, rtol, atol)
 
 
+def complex_step(fun):
+    """The Jacobian as a function, so that the fit takes it for exact."""
+    return lambda p: np.transpose([fun(p + 1e-30j * e).imag * 1e30 for e in np.eye(len(p))])
+
+
 def four(elements):
     return st.lists(elements, min_size=4, max_size=4).map(np.array)
 
@@ -152,11 +157,8 @@ def test_a_saddle_whose_way_down_is_no_null_vector_of_the_jacobian(given_jacobia
         errors = Q.T * values @ Q - [[3, 1], [1, 3]], Q.T @ Q - np.eye(2)
         return np.concatenate([error[np.triu_indices(2)] for error in errors])
 
-    def jac(p):
-        return np.transpose([fun(p + 1e-30j * e).imag * 1e30 for e in np.eye(6)])
-
     x0 = np.divide([1, 0, 0, 1, 1, 1], units)
-    result = least_squares(fun, x0, jac if given_jacobian else "2-point")
+    result = least_squares(fun, x0, complex_step(fun) if given_jacobian else "2-point")
     assert result.success and result.cost < 1e-12
 
 
@@ -168,10 +170,7 @@ def test_factors_of_rank_two_that_start_as_ones(fit, seed):
     def fun(p):
         return (p[:20].reshape(10, 2) @ p[20:].reshape(2, 10) - A).ravel()
 
-    def jac(p):
-        return np.transpose([fun(p + 1e-30j * e).imag * 1e30 for e in np.eye(40)])
-
-    result = fit(fun, np.ones(40), jac)
+    result = fit(fun, np.ones(40), complex_step(fun))
     assert result.success
     assert result.cost == pytest.approx(np.sum(np.linalg.svd(A)[1][2:] ** 2) / 2, rel=1e-5)
 
